@@ -1,0 +1,1 @@
+"""Bayesian early-phase clinical trials."""

@@ -1,0 +1,3 @@
+from bayestrial.cli.main import main
+
+main()

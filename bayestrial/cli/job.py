@@ -1,0 +1,156 @@
+"""What every command shares: its common options, its inputs, and the printing of its result."""
+
+import inspect
+import json
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import typer
+
+from bayestrial.errors import InputError, log
+from bayestrial.files.writing import check_target, csv_text, replacing, write_workbook
+from bayestrial.results import Result
+from bayestrial.trial.data import TrialData
+from bayestrial.trial.trial import Trial, load
+
+T = TypeVar("T")
+
+CHECK_FAILED = 3
+DEFAULT_SEED = 1
+
+Level = Annotated[float, typer.Option(help="The probability in each interval.")]
+Trials = Annotated[int | None, typer.Option(help="How many trials to simulate.")]
+
+
+def _reading(help: str) -> Any:
+    return typer.Option(help=help, rich_help_panel="Reading the table", show_default=False)
+
+
+def _output(help: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="Output")
+
+
+@dataclass
+class Job:
+    """One run of a command. The fields are the common arguments and options."""
+
+    trial_file: Annotated[Path, typer.Argument(metavar="TRIAL", help="The trial file (TOML).")]
+    table: Annotated[
+        str | None, typer.Argument(metavar="[TABLE]", help="The patient table; - reads stdin.")
+    ] = None
+    outcomes: Annotated[str | None, _reading('In place of a table: "0NN 1NT".')] = None
+    sheet: Annotated[str | None, _reading("The sheet of a workbook.")] = None
+    date_order: Annotated[
+        Literal["day_first", "month_first"] | None, _reading("How to read 01/02/2024.")
+    ] = None
+    encoding: Annotated[str | None, _reading("The table's code page, such as cp1250.")] = None
+    format: Annotated[Literal["table", "csv", "json"], _output("How to print.")] = "table"
+    output: Annotated[
+        Path | None, _output("Write to a .csv, .json, .xlsx or .txt file.", "--output", "-o")
+    ] = None
+    plot: Annotated[Path | None, _output("Draw the result to a .png, .svg or .pdf file.")] = None
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds all that is random.")] = (
+        DEFAULT_SEED
+    )
+
+    @cached_property
+    def trial(self) -> Trial:
+        return load(self.trial_file)
+
+    @cached_property
+    def patients(self) -> TrialData:
+        """The patient table or the outcome string; with neither, no patients."""
+        if self.outcomes is not None:
+            if self.table is not None:
+                raise InputError("give a patient table or --outcomes, not both")
+            return self.trial.outcomes(self.outcomes)
+        return self.trial.read(
+            self.table, sheet=self.sheet, date_order=self.date_order, encoding=self.encoding
+        )
+
+    def inputs(self) -> list[Path]:
+        """The files that output must not replace."""
+        named = [] if self.trial_file is None else self.trial.files()
+        return [*named, *([Path(self.table)] if self.table else [])]
+
+    def show(self, result: Result) -> None:
+        if self.output is None:
+            sys.stdout.write(_as_format(result, self.format))
+        else:
+            with replacing(self.output, self.inputs()) as scratch:
+                kind = _SUFFIXES[self.output.suffix.lower()]
+                if kind == "xlsx":
+                    write_workbook({"result": result.table}, scratch)
+                else:
+                    scratch.write_text(_as_format(result, kind), "utf-8")
+            log.info("Wrote %s.", self.output)
+        if self.plot is not None:
+            from bayestrial.reporting.plots import save_plot
+
+            save_plot(result, self.plot, self.inputs())
+            log.info("Wrote %s.", self.plot)
+
+
+_SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
+_READING = {"table", "outcomes", "sheet", "date_order", "encoding"}
+
+
+def _as_format(result: Result, kind: str) -> str:
+    if kind == "json":
+        return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
+    return csv_text(result.table) if kind == "csv" else f"{result}\n"
+
+
+def command(
+    trial: Literal["required", "optional", "none"] = "required",
+    table: bool = True,
+    without: tuple[str, ...] = (),
+) -> Callable[[Callable[..., Result | None]], Callable[..., None]]:
+    """Make a typer command of `function(job, **own_options) -> Result`.
+
+    It gains the fields of `Job` as options, less those for a table when `table` is false and any
+    named in `without`. Where the trial is not required, `job.trial_file` may be None.
+    """
+    dropped = {*without, *(() if table else _READING), *(["trial_file"] * (trial == "none"))}
+    keyword = inspect.Parameter.KEYWORD_ONLY
+
+    def decorate(function: Callable[..., Result | None]) -> Callable[..., None]:
+        common = [p for p in inspect.signature(Job).parameters.values() if p.name not in dropped]
+        if trial == "optional":
+            common[0] = common[0].replace(default=None)
+        own = list(inspect.signature(function).parameters.values())[1:]
+        shared = {field.name for field in fields(Job)} - dropped
+
+        def run(**values: Any) -> None:
+            given: dict[str, Any] = {"trial_file": None} | {k: values.pop(k) for k in shared}
+            job = Job(**given)
+            if job.output is not None and job.output.suffix.lower() not in _SUFFIXES:
+                raise InputError(f"{job.output}: end the name in one of {', '.join(_SUFFIXES)}")
+            for target in filter(None, [job.output, job.plot]):
+                check_target(target, job.inputs())
+            result = function(job, **values)
+            if result is not None:
+                job.show(result)
+                if not result.passed:
+                    raise typer.Exit(CHECK_FAILED)
+
+        parameters = [p.replace(kind=keyword) for p in [*own, *common]]
+        run.__doc__ = function.__doc__
+        run.__annotations__ = {p.name: p.annotation for p in parameters}
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return run
+
+    return decorate
+
+
+def comma_list(text: str, option: str, kind: Callable[[str], T]) -> list[T]:
+    """An option's value such as "0.1,0.2", as a list."""
+    try:
+        return [kind(item.strip()) for item in text.split(",")]
+    except ValueError:
+        wanted = "whole numbers" if kind is int else "numbers"
+        raise InputError(f'{option} "{text}": give {wanted} with commas between') from None

@@ -1,0 +1,58 @@
+"""The `bayestrial` command."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import typer
+
+from bayestrial.cli.console import guarded
+
+# Each command is the function `<name>_command` of its module. A run imports only its own module.
+COMMANDS = {
+    "new": "worked",
+    "next": "dose_finding",
+    "pathways": "dose_finding",
+    "fit": "inference",
+    "sensitivity": "inference",
+    "oc": "planning",
+    "calibrate": "planning",
+    "boundaries": "monitoring",
+    "monitor": "monitoring",
+    "power": "power",
+    "endpoints": "analysis",
+    "summarise": "analysis",
+    "report": "report",
+    "validate": "validate",
+}
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"bayestrial {version('bayestrial')}")
+        raise typer.Exit
+
+
+def _top(
+    version: bool = typer.Option(False, "--version", callback=_version, help="Show the version."),
+) -> None:
+    """Bayesian early-phase clinical trials, from a trial file and a patient table.
+
+    Example: bayestrial new sshht, then bayestrial fit sshht/trial.toml sshht/patients.csv
+    """
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit status."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_top)
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        module = import_module(f"bayestrial.cli.{COMMANDS[name]}")
+        app.command(name)(getattr(module, f"{name}_command"))
+    return guarded(lambda: app(list(arguments), prog_name="bayestrial"))
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,21 @@
+"""The one error that bad input raises, and the channel for notes."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+
+log = logging.getLogger("bayestrial")
+"""Notes on what was read or skipped. The command line prints them to standard error."""
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place and the mend."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all."""
+    words = list(known)
+    nearest = difflib.get_close_matches(word.lower(), words, n=1)
+    if nearest:
+        return f'Did you mean "{nearest[0]}"?'
+    return f"Use one of: {', '.join(words)}." if words else "There are none."

@@ -1,0 +1,1 @@
+"""Sampling, its checks, and prior sensitivity."""

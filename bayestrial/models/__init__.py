@@ -1,0 +1,1 @@
+"""Generative models, each with a PyMC face and an exact face."""

@@ -1,0 +1,38 @@
+"""What a monitor or an endpoint asks of a model, so that one fit and one study serve them all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayestrial.data.events import Counts, Times
+from bayestrial.models.beta_binomial import BetaBinomial
+from bayestrial.models.hazard import PiecewiseHazard
+
+
+@dataclass(frozen=True)
+class Question:
+    """How high is a rate, and is it past a limit?
+
+    With a `BetaBinomial` and `Counts`, the rate is the model's. With a `PiecewiseHazard` and
+    `Times`, it is the cumulative incidence of `cause`, or survival where that is None, on the
+    first of the model's reporting days.
+    """
+
+    model: BetaBinomial | PiecewiseHazard
+    data: Counts | Times
+    label: str  # names the rate inside a sentence: "the rejection rate", "survival"
+    limit: float | None = None
+    cause: str | None = None
+    higher_is_better: bool = False
+    certainty: float | None = None  # a rule acts when P(rate > limit) is above this
+
+    def p_above(self) -> float | None:
+        """The posterior probability that the rate is above the limit, with no sampling."""
+        if self.limit is None:
+            return None
+        if isinstance(self.model, BetaBinomial):
+            assert isinstance(self.data, Counts)
+            return float(self.model.exact(self.data).p_above(self.limit))
+        assert isinstance(self.data, Times)
+        first_day = np.array(self.model.days[:1])
+        return float(self.model.exact(self.data).p_above(self.limit, first_day, self.cause)[0])

@@ -1,0 +1,1 @@
+"""What a design will do: pathways, operating characteristics and calibration."""

@@ -1,0 +1,122 @@
+"""Prior distributions, as small values that print themselves."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from bayestrial.spec import Spec
+
+
+def _proper(value: float) -> float:
+    if value <= 0:
+        raise ValueError(f"{value:g} gives an improper prior; it must be above 0")
+    if not 1e-6 <= value <= 1e6:
+        raise ValueError(f"{value:g} is too extreme to integrate; keep it from 1e-6 to 1e6")
+    return value
+
+
+Proper = Annotated[float, AfterValidator(_proper)]
+Location = Annotated[float, Field(ge=-50, le=50)]
+
+
+class Prior(Spec):
+    """A prior whose numbers a sensitivity study can vary by name."""
+
+    def settings(self) -> dict[str, float]:
+        """Each number that can be varied, with its present value."""
+        return {key: value for key, value in self if isinstance(value, float)}
+
+    def varied(self, name: str, value: float) -> Self:
+        """A copy with one of `settings` changed."""
+        return self.replace(**{name: value})
+
+    def __str__(self) -> str:
+        numbers = ", ".join(f"{k} {v:g}" for k, v in self if isinstance(v, float))
+        return f"{type(self).__name__}({numbers})"
+
+
+class Normal(Prior):
+    """A normal prior. Name its spread as `variance` or as `sd`."""
+
+    family: Literal["normal"] = "normal"
+    mean: Location = 0.0
+    variance: Proper | None = None
+    sd: Proper | None = None
+
+    @model_validator(mode="after")
+    def _one_spread(self) -> Self:
+        if (self.variance is None) == (self.sd is None):
+            raise ValueError("a normal prior takes either variance or sd; give exactly one")
+        return self
+
+    @property
+    def scale(self) -> float:
+        """The standard deviation, however the spread was named."""
+        return self.sd or math.sqrt(self.variance or 0)
+
+    def settings(self) -> dict[str, float]:
+        return {"variance": self.scale**2, "sd": self.scale} | super().settings()
+
+    def varied(self, name: str, value: float) -> Self:
+        cleared = {} if name == "mean" else {"variance": None, "sd": None}
+        return self.replace(**{**cleared, name: value})
+
+
+class Gamma(Prior):
+    """A gamma prior, with mean `shape / rate`."""
+
+    family: Literal["gamma"] = "gamma"
+    shape: Proper
+    rate: Proper
+
+
+class Exponential(Prior):
+    """An exponential prior, named by its mean."""
+
+    family: Literal["exponential"] = "exponential"
+    mean: Proper = 1.0
+
+    @property
+    def shape(self) -> float:
+        return 1.0
+
+    @property
+    def rate(self) -> float:
+        return 1 / self.mean
+
+
+class Beta(Prior):
+    """A beta prior, worth `a` patients with the event and `b` without."""
+
+    family: Literal["beta"] = "beta"
+    a: Proper
+    b: Proper
+
+
+class BivariateNormal(Prior):
+    """A normal prior on the intercept and the log slope, in that order."""
+
+    family: Literal["bivariate_normal"] = "bivariate_normal"
+    mean: tuple[Location, Location]
+    sd: tuple[Proper, Proper]
+    correlation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+
+    def settings(self) -> dict[str, float]:
+        return {
+            "intercept_mean": self.mean[0],
+            "intercept_sd": self.sd[0],
+            "log_slope_mean": self.mean[1],
+            "log_slope_sd": self.sd[1],
+            "correlation": self.correlation,
+        }
+
+    def varied(self, name: str, value: float) -> Self:
+        numbers: list[Any] = list((self.settings() | {name: value}).values())
+        return self.replace(mean=numbers[0:4:2], sd=numbers[1:4:2], correlation=numbers[4])
+
+    def __str__(self) -> str:
+        return (
+            f"BivariateNormal(means {self.mean[0]:g} and {self.mean[1]:g}, "
+            f"sds {self.sd[0]:g} and {self.sd[1]:g}, correlation {self.correlation:g})"
+        )

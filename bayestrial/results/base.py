@@ -1,0 +1,128 @@
+"""The base of all results, and a result made of named results."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayestrial.results.blocks import Block, Heading, as_html, as_text
+
+
+class Result(ABC):
+    """An answer that prints in a terminal and a notebook, and converts to a table and to JSON.
+
+    A subclass that is a dataclass sets `repr=False`, to keep the printed form.
+    """
+
+    @property
+    @abstractmethod
+    def table(self) -> pd.DataFrame:
+        """The main table at full precision, as `--format csv` prints it."""
+
+    @abstractmethod
+    def _json(self) -> Any:
+        """The JSON content. Frames, arrays, NumPy scalars, NaN and other results may stay."""
+
+    @abstractmethod
+    def _blocks(self) -> list[Block]:
+        """The result as people read it, with the answer first."""
+
+    @property
+    def passed(self) -> bool:
+        """False when a check on the result failed."""
+        return True
+
+    def to_dict(self) -> Any:
+        """Plain Python values, as `--format json` prints them."""
+        return plain(self._json())
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks())
+
+
+_TITLES = {"dose_finding": "Dose finding", "response": "Response"}
+_GROUPS = {"monitor": "Monitor", "endpoint": "Endpoint"}
+
+
+class Results(Result, Mapping[str, Result]):
+    """Results by the name of the section that gave each."""
+
+    def __init__(self, parts: Mapping[str, Result]) -> None:
+        self._parts = dict(parts)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._parts[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parts)
+
+    def __len__(self) -> int:
+        return len(self._parts)
+
+    def _leaves(self) -> Iterator[tuple[tuple[str, ...], Result]]:
+        """Every result that is not itself made of results, with the names that lead to it."""
+        for name, part in self._parts.items():
+            if isinstance(part, Results):
+                yield from (((name, *path), leaf) for path, leaf in part._leaves())
+            else:
+                yield (name,), part
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The parts' tables one below another, with a `section` column."""
+        tables = {".".join(path): leaf.table.astype(object) for path, leaf in self._leaves()}
+        if not tables:
+            return pd.DataFrame({"section": []})
+        joined = pd.concat(tables, names=["section"])
+        return joined.reset_index(level=0, allow_duplicates=True).reset_index(drop=True)
+
+    @property
+    def passed(self) -> bool:
+        return all(part.passed for part in self._parts.values())
+
+    def _json(self) -> Any:
+        return self._parts
+
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = []
+        for path, leaf in self._leaves():
+            blocks += [Heading(section_title(path)), *nested(leaf._blocks())]
+        return blocks
+
+
+def section_title(path: tuple[str, ...]) -> str:
+    """As in "Dose finding" and "Monitor: trm"."""
+    names = _GROUPS | _TITLES if len(path) > 1 else _TITLES
+    return ": ".join([names.get(path[0], path[0]), *path[1:]])
+
+
+def nested(blocks: list[Block]) -> list[Block]:
+    """`blocks` with each heading one level lower."""
+    return [replace(b, level=b.level + 1) if isinstance(b, Heading) else b for b in blocks]
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON holds it: a frame is a list of rows, and NaN or infinity is None."""
+    if isinstance(value, Result):
+        return value.to_dict()
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):
+        return None
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    return value

@@ -1,0 +1,117 @@
+"""The base of everything that a trial file can state: frozen, validated, and clear when wrong."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+
+from bayestrial.errors import InputError, suggest
+from bayestrial.limits import PATIENTS
+
+T = TypeVar("T")
+
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Rate = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Patients = Annotated[int, Field(ge=1, le=PATIENTS)]
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _RaisesInputError(ModelMetaclass):
+    def __call__(cls, *args: Any, **values: Any) -> Any:
+        try:
+            return super().__call__(*args, **values)
+        except ValidationError as error:
+            raise InputError(_explain(error, values)) from None
+
+
+class Spec(BaseModel, metaclass=_RaisesInputError):
+    """A frozen value whose fields are the keys of its part of a trial file.
+
+    A validator reports a fault by raising `ValueError` with a sentence that gives the mend.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        for key, value in values.items():
+            if key not in cls.model_fields:
+                raise ValueError(f'unknown key "{key}". {suggest(str(key), cls.model_fields)}')
+            if isinstance(value, bool) and not _admits(cls.model_fields[key].annotation, bool):
+                raise ValueError(f"{key} cannot be true or false")
+        return {k: v.tolist() if hasattr(v, "tolist") else v for k, v in values.items()}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, validated anew."""
+        return type(self)(**{**dict(self), **changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys and values, as a trial file would hold them."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+def checked(kind: Any, value: T, name: str) -> T:
+    """`value`, validated as the annotated type `kind`; for arguments that are not in a Spec."""
+    try:
+        return TypeAdapter(kind, config=ConfigDict(allow_inf_nan=False)).validate_python(value)
+    except ValidationError as error:
+        raise InputError(f"{name}: {_explain(error, value)}") from None
+
+
+def _admits(annotation: Any, kind: type) -> bool:
+    return annotation is kind or any(_admits(part, kind) for part in get_args(annotation))
+
+
+def _explain(error: ValidationError, values: Any) -> str:
+    """One line for each key at fault."""
+    lines: dict[str, str] = {}
+    for fault in error.errors():
+        place = _place(fault["loc"], values, missing=fault["type"] == "missing")
+        if fault["type"] == "too_short" and any(known.startswith(place) for known in lines):
+            continue  # the list is short only because its items were refused
+        lines.setdefault(place, _sentence(fault))
+    return "\n".join(f"{place}: {line}" if place else line for place, line in lines.items())
+
+
+def _place(location: tuple[int | str, ...], values: Any, missing: bool) -> str:
+    """The dotted key, without the names that pydantic adds for the members of a union."""
+    place = ""
+    for index, part in enumerate(location):
+        if isinstance(values, Mapping) and part in values:
+            place, values = f"{place}.{part}", values[part]
+        elif isinstance(part, int) and isinstance(values, list | tuple) and part < len(values):
+            place, values = f"{place} (item {part + 1})", values[part]
+        elif missing and index == len(location) - 1 and isinstance(part, str):
+            place = f"{place}.{part}"
+    return place.removeprefix(".")
+
+
+def _sentence(fault: Any) -> str:
+    context, given = fault.get("ctx", {}), fault["input"]
+    key = str(context.get("discriminator", "")).strip("'")
+    match fault["type"]:
+        case "value_error":
+            return str(context["error"])
+        case "missing":
+            return "is required; add it"
+        case "union_tag_not_found":
+            return f'needs the key "{key}", which says what kind it is'
+        case "union_tag_invalid":
+            known = context["expected_tags"].replace("'", "").split(", ")
+            return f'unknown {key.removesuffix("()")} "{context["tag"]}". ' + suggest(
+                context["tag"], known
+            )
+        case "tuple_type":
+            return f"should be a list in square brackets, not {given!r}"
+        case "model_type" | "dict_type" | "model_attributes_type":
+            return f"should be a table of keys, not {given!r}"
+    message = fault["msg"].removeprefix("Input ").replace("Tuple", "the list")
+    return f"{message.replace(' after validation', '')} (it is {given!r})"

@@ -1,0 +1,1 @@
+"""The trial file as an object, and the analyses that run over its sections."""

@@ -1,0 +1,126 @@
+"""A patient table, turned into each section's data when that section is first asked for."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from bayestrial import limits
+from bayestrial.data.events import Counts
+from bayestrial.data.outcomes import Outcomes
+from bayestrial.data.table import Table
+from bayestrial.errors import InputError, log, suggest
+from bayestrial.text import plural
+
+if TYPE_CHECKING:
+    from bayestrial.trial.trial import Trial
+
+S = TypeVar("S")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrialData:
+    """What has happened in a trial. Each section's data is the attribute of the same name."""
+
+    trial: "Trial"
+    table: Table | None = None
+    outcomes: Outcomes | None = None
+    encoding: str | None = None
+    _long: dict[str, Table] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.table is not None:
+            limits.at_most(len(self.table), limits.PATIENTS, f"patients in {self.table.source}")
+
+    def __repr__(self) -> str:
+        if self.table is None:
+            return f"TrialData({self.outcomes or 'no patients'})"
+        return f"TrialData({plural(len(self.table), 'row')} from {self.table.source})"
+
+    @cached_property
+    def dose_finding(self) -> Outcomes:
+        design = self.trial.needs("dose_finding", self.trial.dose_finding)
+        if self.table is not None:
+            outcomes = design.read(self.table)
+        else:
+            outcomes = design.outcomes("") if self.outcomes is None else self.outcomes
+        log.info("Dose finding: read %s.", outcomes)
+        return outcomes
+
+    @cached_property
+    def response(self) -> Counts:
+        rule = self.trial.needs("response", self.trial.response)
+        return Counts(events=0, patients=0) if self.table is None else rule.read(self.table)
+
+    @cached_property
+    def monitor(self) -> dict[str, Any]:
+        """Each rule's data, for the rules whose columns the table has."""
+        return self.each("monitor", self.trial.monitor, lambda rule, table: rule.read(table))
+
+    @cached_property
+    def endpoint(self) -> dict[str, Any]:
+        """Each endpoint's data, for the endpoints whose columns the table has."""
+        return self.each("endpoint", self.trial.endpoint, lambda e, t: e.read(t, self.tables))
+
+    @property
+    def tables(self) -> Mapping[str, Table]:
+        """The long tables that the trial file names, each read when first used."""
+        return _LongTables(self)
+
+    def each(
+        self, kind: str, sections: Mapping[str, S], read: Callable[[S, Table], Any]
+    ) -> dict[str, Any]:
+        """`read` for each of `sections`, with all bad cells reported together.
+
+        Where it returns None, the table has no data for the section, which is skipped with a note.
+        """
+        found = {}
+        with self.checking():
+            for name, section in sections.items():
+                data = None if self.table is None else read(section, self.table)
+                if data is None:
+                    log.info("Skipped [%s.%s]: there is no data for it.", kind, name)
+                else:
+                    found[name] = data
+        return found
+
+    def checking(self) -> AbstractContextManager[None]:
+        return nullcontext() if self.table is None else self.table.checking()
+
+
+@dataclass(frozen=True)
+class _LongTables(Mapping[str, Table]):
+    data: TrialData
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.data.trial.tables)
+
+    def __len__(self) -> int:
+        return len(self.data.trial.tables)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.data.trial.tables
+
+    def __getitem__(self, name: str) -> Table:
+        if name not in self:
+            raise InputError(f"the trial file has no [tables.{name}]. {suggest(name, self)}")
+        if name not in self.data._long:
+            self.data._long[name] = self._read(name)
+        return self.data._long[name]
+
+    def _read(self, name: str) -> Table:
+        trial, main = self.data.trial, self.data.table
+        assert main is not None
+        entry = trial.tables[name]
+        aliases = trial.columns | entry.columns
+        path = trial._beside(entry.file)
+        table = trial._open(path, aliases, entry.sheet, main.date_order, self.data.encoding)
+        main.header("patient")
+        known = set(main.patients())
+        with table.checking():
+            for row, patient in table.patients(unique=False).dropna().items():
+                if patient not in known:
+                    table.problem(row, "patient", f'"{patient}" is not in {main.source}')
+        log.info("Read %s from %s.", plural(len(table), "row"), table.source)
+        return table

@@ -1,0 +1,138 @@
+"""The trial file as an object."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from pydantic import PrivateAttr
+
+from bayestrial.designs.kinds import AnyDesign
+from bayestrial.designs.response import Response
+from bayestrial.errors import InputError
+from bayestrial.estimators.kinds import AnyEndpoint
+from bayestrial.files.tables import Source, read_table
+from bayestrial.files.toml import read_toml
+from bayestrial.monitoring.kinds import AnyRule
+from bayestrial.monitoring.power import Power
+from bayestrial.spec import Spec
+from bayestrial.summaries.kinds import AnySummary
+
+if TYPE_CHECKING:
+    from bayestrial.data.table import Table
+    from bayestrial.trial.data import TrialData
+
+T = TypeVar("T")
+DateOrder = Literal["day_first", "month_first"]
+
+FORMAT = 1
+_OWN_COLUMNS = ("patient", "dose", "dlt", "cohort", "patients", "dlts", "response", "group")
+
+
+class LongTable(Spec):
+    """A further table, with any number of rows for a patient. `file` is beside the trial file."""
+
+    file: str
+    sheet: str | None = None
+    columns: dict[str, str] = {}
+
+
+class Study(Spec):
+    """The priors to compare for one section: a grid to `vary`, and `named` sets of changes."""
+
+    vary: dict[str, list[Any]] = {}
+    named: dict[str, dict[str, Any]] = {}
+
+
+class Trial(Spec):
+    """A whole trial file. Every section is optional."""
+
+    format: Literal[1] = 1
+    title: str = ""
+    date_order: DateOrder | None = None
+    columns: dict[str, str] = {}
+    tables: dict[str, LongTable] = {}
+    dose_finding: AnyDesign | None = None
+    response: Response | None = None
+    monitor: dict[str, AnyRule] = {}
+    power: dict[str, Power] = {}
+    endpoint: dict[str, AnyEndpoint] = {}
+    summary: dict[str, AnySummary] = {}
+    sensitivity: dict[str, Study] = {}
+
+    _path: Path | None = PrivateAttr(None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trial) and dict(self) == dict(other)
+
+    def read(
+        self,
+        table: Source | None = None,
+        *,
+        sheet: str | None = None,
+        date_order: DateOrder | None = None,
+        encoding: str | None = None,
+    ) -> "TrialData":
+        """Read a patient table: a file, "-" or a DataFrame. None stands for no patients."""
+        from bayestrial.trial.data import TrialData
+
+        if table is None:
+            return TrialData(self)
+        found = self._open(table, self.columns, sheet, date_order or self.date_order, encoding)
+        return TrialData(self, found, encoding=encoding)
+
+    def outcomes(self, text: str) -> "TrialData":
+        """An outcome string such as "0NN 1NT", in place of a patient table."""
+        from bayestrial.trial.data import TrialData
+
+        design = self.needs("dose_finding", self.dose_finding)
+        return TrialData(self, outcomes=design.outcomes(text))
+
+    def to_toml(self) -> str:
+        """The text of a trial file that loads as this trial."""
+        import tomli_w
+
+        return tomli_w.dumps({key: value for key, value in self.to_dict().items() if value})
+
+    def needs(self, name: str, section: T | None) -> T:
+        """`section`, or an error saying that the file lacks the section called `name`."""
+        if not section:
+            raise InputError(f"{self._path or 'the trial'} has no [{name}] section; add one")
+        return section
+
+    def files(self) -> list[Path]:
+        """The trial file and the tables that it names."""
+        return [*filter(None, [self._path]), *(self._beside(t.file) for t in self.tables.values())]
+
+    def _beside(self, name: str) -> Path:
+        return self._path.parent / name if self._path else Path(name)
+
+    def _open(
+        self,
+        source: Source,
+        aliases: dict[str, str],
+        sheet: str | None,
+        date_order: DateOrder | None,
+        encoding: str | None,
+    ) -> "Table":
+        sections = [*self.monitor.values(), *self.endpoint.values()]
+        named = [column for section in sections for column in section.column_names()]
+        expected = [aliases.get(column, column) for column in (*_OWN_COLUMNS, *named)]
+        table = read_table(source, expected=expected, sheet=sheet, encoding=encoding)
+        return replace(table, aliases=aliases, date_order=date_order)
+
+
+def load(path: str | Path) -> Trial:
+    """Read and validate a trial file."""
+    content = read_toml(Path(path))
+    number = content.get("format", FORMAT)
+    if isinstance(number, int) and number > FORMAT:
+        raise InputError(
+            f"{path} is in format {number}, and this bayestrial reads up to format {FORMAT}; "
+            "upgrade bayestrial"
+        )
+    try:
+        trial = Trial(**content)
+    except InputError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
+    trial._path = Path(path)
+    return trial

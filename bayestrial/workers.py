@@ -1,0 +1,79 @@
+"""Independent tasks, run on this machine's cores or on a Dask cluster, with the same result."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bayestrial.errors import InputError, log
+
+T = TypeVar("T")
+
+QUIET_SECONDS = 3.0
+CONNECT_SECONDS = 10
+
+
+def seeded_blocks(trials: int, size: int, seed: int) -> list[tuple[int, np.random.SeedSequence]]:
+    """`trials` cut into blocks of at most `size`, each with a random stream of its own."""
+    sizes = [min(size, trials - done) for done in range(0, trials, size)]
+    return list(zip(sizes, np.random.SeedSequence(seed).spawn(len(sizes)), strict=True))
+
+
+def run_tasks(
+    function: Callable[..., T],
+    tasks: Sequence[tuple[Any, ...]],
+    label: str,
+    scheduler: str | None = None,
+) -> list[T]:
+    """`function(*task)` for each task, in order. For Dask, both must pickle."""
+    if scheduler is not None:
+        return _on_cluster(function, tasks, label, scheduler)
+    if len(tasks) < 2:
+        return [function(*task) for task in tasks]
+    from threadpoolctl import threadpool_limits
+
+    # NumPy releases the interpreter lock, so threads fill the cores without copying any data.
+    pool = ThreadPoolExecutor(_cores())
+    try:
+        with threadpool_limits(1, user_api="blas"):
+            return list(progress(pool.map(lambda task: function(*task), tasks), len(tasks), label))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
+    """`items`, with a note every few seconds on how many are done."""
+    noted = time.monotonic()
+    for done, item in enumerate(items, start=1):
+        yield item
+        if time.monotonic() - noted > QUIET_SECONDS and done < total:
+            log.info("%s: %d%% done.", label, 100 * done // total)
+            noted = time.monotonic()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def _on_cluster(
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], label: str, scheduler: str
+) -> list[T]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'a scheduler needs the dask extra: run pip install ".[dask]" in the checkout'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        if not client.nthreads():
+            log.warning("The cluster has no workers yet; waiting for one.")
+        futures = [client.submit(function, *task, pure=False) for task in tasks]
+        return list(progress((future.result() for future in futures), len(futures), label))
