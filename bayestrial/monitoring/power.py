@@ -1,3 +1,84 @@
-from typing import Any
+"""Sample size, power and precision for one proportion, as a trial file states them."""
 
-Power = Any
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bayestrial.data.cells import Dose
+from bayestrial.errors import suggest
+from bayestrial.monitoring.base import MOST_RATES
+from bayestrial.spec import Patients, Probability, Rate, Spec
+
+Method = Literal["normal", "exact"]
+Interval = Literal["exact", "wilson", "wald"]
+
+
+class Power(Spec):
+    """Up to three questions about one proportion, each asked by giving its keys.
+
+    `alternative_rate` asks for a one-sided test's sample size and power, `observed_rates` for the
+    intervals that they would have, and `thresholds` for the chance of ruling each one out.
+    """
+
+    patients: Patients | None = None
+
+    null_rate: Probability | None = None
+    alternative_rate: Probability | None = None
+    alpha: Annotated[float, Field(gt=0, lt=0.5)] = 0.05
+    power: Annotated[float, Field(ge=0.5, lt=1)] = 0.80
+    method: Method = "normal"
+
+    benchmarks: dict[str, Probability] | None = Field(None, min_length=1)
+    by: str = "histology"
+    mix: dict[str, Annotated[float, Field(ge=0)]] | None = None
+
+    count_at_mtd: bool = False
+    mtd: Dose | None = None
+    treated: Annotated[int, Field(ge=0)] | None = None
+
+    level: Probability = 0.95
+    interval: Interval = "exact"
+    observed_rates: tuple[Rate, ...] = Field((), max_length=MOST_RATES)
+    true_rates: tuple[Rate, ...] = Field((), max_length=MOST_RATES)
+    thresholds: tuple[Probability, ...] = Field((), max_length=MOST_RATES)
+
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if bool(self.true_rates) != bool(self.thresholds):
+            raise ValueError("the chance of ruling out needs both true_rates and thresholds")
+        if self.alternative_rate is None:
+            if self.null_rate is not None:
+                raise ValueError("null_rate needs alternative_rate, the rate to be detected")
+            if not (self.observed_rates or self.thresholds or self.benchmarks):
+                raise ValueError(
+                    "there is nothing to compute; give null_rate and alternative_rate for a "
+                    "sample size, or patients with observed_rates or with true_rates and thresholds"
+                )
+            if self.patients is None and (self.observed_rates or self.thresholds or self.counts):
+                raise ValueError("give patients, or null_rate and alternative_rate to derive it")
+        elif self.null_rate is None and not self.benchmarks:
+            raise ValueError("alternative_rate needs null_rate, or benchmarks to weight")
+        elif self.null_rate is not None and math.isclose(self.null_rate, self.alternative_rate):
+            raise ValueError(
+                f"null_rate and alternative_rate are both {self.null_rate:g}, so no number of "
+                "patients can tell them apart; give two different rates"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in self.mix or {}:
+            if name not in (self.benchmarks or {}):
+                hint = suggest(name, self.benchmarks or {})
+                raise ValueError(f'mix names "{name}", which is not in benchmarks. {hint}')
+        if self.mix is not None and not sum(self.mix.values()):
+            raise ValueError("mix needs a share above 0")
+        if self.treated is not None and self.mtd is not None:
+            raise ValueError("give treated, or mtd to count them in the patient table, not both")
+        return self
+
+    @property
+    def counts(self) -> bool:
+        """Whether patients who are already treated count towards the sample."""
+        return self.count_at_mtd or self.mtd is not None or self.treated is not None

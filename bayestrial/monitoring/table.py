@@ -1,0 +1,55 @@
+"""A boundary typed from a protocol."""
+
+from itertools import pairwise
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bayestrial.monitoring.counted import CountRule
+from bayestrial.numerics import Array
+from bayestrial.spec import Patients
+from bayestrial.text import listed
+
+
+class BoundaryTable(CountRule):
+    """Triggers at `events[i]` among `patients[i]`, or with `or_fewer` among up to that many."""
+
+    rule: Literal["table"] = "table"
+    patients: tuple[Patients, ...] = Field(min_length=1)
+    events: tuple[Patients, ...] = Field(min_length=1)
+    or_fewer: bool = False
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if len(self.patients) != len(self.events):
+            raise ValueError(
+                f"patients has {len(self.patients)} entries and events has {len(self.events)}; "
+                "give one of each for every row of the table"
+            )
+        if any(a >= b for a, b in pairwise(self.patients)):
+            raise ValueError("patients must rise from each entry to the next")
+        if any(a > b for a, b in pairwise(self.events)):
+            raise ValueError("events must not fall from one entry to the next")
+        for patients, events in zip(self.patients, self.events, strict=True):
+            if events > patients:
+                raise ValueError(
+                    f"{events} events among {patients} patients can never trigger; correct that "
+                    "entry or leave it out"
+                )
+        return self
+
+    def looks(self) -> Array:
+        return np.arange(1, self.patients[-1] + 1) if self.or_fewer else np.array(self.patients)
+
+    def boundary(self) -> Array:
+        return np.array(self.events)[np.searchsorted(self.patients, self.looks())]
+
+    def describe(self) -> str:
+        pairs = zip(self.events, self.patients, strict=True)
+        rows = [f"{events} of {n}{' or fewer' * self.or_fewer}" for events, n in pairs]
+        return (
+            f"The rule watches {self.label} among the patients with a known outcome. It is "
+            f"triggered when the events reach any of these: {listed(rows, most=len(rows))}. "
+            f"A trigger {self.consequence}."
+        )
