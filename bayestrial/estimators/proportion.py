@@ -1,0 +1,200 @@
+"""A proportion, with its exact interval and a one-sample test against a benchmark."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import pandas as pd
+from pydantic import model_validator
+
+from bayestrial.data.events import Counts
+from bayestrial.data.table import Table
+from bayestrial.estimators.base import (
+    Endpoint,
+    Sample,
+    Samples,
+    WeightedBenchmark,
+    pending_note,
+    percent,
+    questions,
+    samples,
+)
+from bayestrial.estimators.binomial import Test, exact_limits, one_sided_p, share
+from bayestrial.estimators.selection import Cell, Tables, overlap
+from bayestrial.models.beta_binomial import BetaBinomial
+from bayestrial.models.question import Question
+from bayestrial.priors import Beta
+from bayestrial.results import Block, Grid, Result, Text
+from bayestrial.spec import Probability
+from bayestrial.text import chance
+
+
+class Binary(Endpoint):
+    """An outcome in one `column`: yes or no, or else the values listed in `yes` and `no`."""
+
+    column: str
+    yes: tuple[Cell, ...] = ()
+    no: tuple[Cell, ...] = ()
+
+    @model_validator(mode="after")
+    def _both_lists(self) -> Self:
+        if bool(self.yes) != bool(self.no):
+            raise ValueError("give both yes and no, so that an unknown value can be caught")
+        if twice := overlap(self.yes, self.no):
+            raise ValueError(f'"{twice[0]}" is named twice; give it one meaning')
+        return self
+
+    def _columns(self) -> list[str]:
+        return [self.column]
+
+    def _events(self, table: Table) -> pd.Series:
+        if not self.yes:
+            return table.flags(self.column)
+        values = table.choice(self.column, [*self.yes, *self.no])
+        return values.isin(self.yes).astype("boolean").mask(values.isna())
+
+
+class Proportion(Binary):
+    """The share of patients with an outcome. The test is one-sided, at (1 - level) / 2."""
+
+    kind: Literal["proportion"] = "proportion"
+    benchmark: Probability | WeightedBenchmark | None = None
+    higher_is_better: bool | None = None
+    test: Test = "exact"
+    prior: Beta = Beta(a=1, b=1)
+
+    @model_validator(mode="after")
+    def _has_direction(self) -> Self:
+        if self.benchmark is not None and self.higher_is_better is None:
+            raise ValueError("a benchmark needs higher_is_better = true or false")
+        return self
+
+    @property
+    def model(self) -> BetaBinomial:
+        return BetaBinomial(prior=self.prior)
+
+    def read(self, table: Table, tables: Tables) -> Samples | None:
+        if not table.has(self.column):
+            return None
+        with table.checking():
+            people = self.population(table)
+            events = self._events(people.table)
+            return samples(people, events.to_frame("event"), events.notna(), self.benchmark)
+
+    def question(self, data: Samples) -> Question | dict[str, Question]:
+        return questions(data, self.by, self._ask)
+
+    def _ask(self, sample: Sample) -> Question:
+        return Question(
+            self.model,
+            _counts(sample),
+            "the proportion",
+            limit=sample.benchmark,
+            higher_is_better=bool(self.higher_is_better),
+        )
+
+    def estimate(self, data: Samples) -> "ProportionResult":
+        rows = [{"group": name} | self._row(sample) for name, sample in data.items()]
+        pending = tuple(patient for sample in data.values() for patient in sample.pending)
+        return ProportionResult(self, pd.DataFrame(rows), pending)
+
+    def _row(self, sample: Sample) -> dict[str, Any]:
+        counts = _counts(sample)
+        events, patients = counts.events, counts.patients
+        row: dict[str, Any] = {"events": events, "patients": patients}
+        rate = events / patients if patients else math.nan
+        row |= {"estimate": rate, "se": math.sqrt(rate * (1 - rate) / max(patients, 1))}
+        row["lower"], row["upper"] = exact_limits(events, patients, self.level)
+        posterior = self.model.exact(counts)
+        row["mean"] = float(posterior.mean) if patients else math.nan
+        row["hdi_lower"], row["hdi_upper"] = (
+            posterior.hpd(self.level)[0] if patients else (math.nan, math.nan)
+        )
+        if self.benchmark is not None:
+            row |= {
+                "benchmark": sample.benchmark,
+                "p_value": None,
+                "success": None,
+                "p_better": None,
+            }
+        if patients and sample.benchmark is not None:
+            higher, above = bool(self.higher_is_better), float(posterior.p_above(sample.benchmark))
+            row["p_value"] = one_sided_p(events, patients, sample.benchmark, higher, self.test)
+            row["success"] = row["p_value"] < (1 - self.level) / 2
+            row["p_better"] = above if higher else 1 - above
+        return row
+
+
+def _counts(sample: Sample) -> Counts:
+    events = sample.outcomes["event"]
+    return Counts(events=int(events.sum()), patients=len(events), pending=sample.pending)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProportionResult(Result):
+    """`estimates` has a row for each group."""
+
+    endpoint: Proportion
+    estimates: pd.DataFrame
+    pending: tuple[str, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.estimates
+
+    def _json(self) -> Any:
+        spec = self.endpoint
+        head = {"kind": spec.kind, "level": spec.level, "test": spec.test}
+        return head | {"estimates": self.estimates, "pending": self.pending}
+
+    def _blocks(self) -> list[Block]:
+        spec = self.endpoint
+        columns = [
+            "events",
+            "patients",
+            "estimate",
+            "lower",
+            "upper",
+            "mean",
+            "hdi_lower",
+            "hdi_upper",
+        ]
+        labels = {
+            "events": "Yes",
+            "mean": "Posterior mean",
+            "hdi_lower": "HDI lower",
+            "hdi_upper": "HDI upper",
+        }
+        method = f"Two-sided {percent(spec.level)} Clopper-Pearson limits."
+        return [
+            *(Text(self._sentence(row), "lead") for _, row in self.estimates.iterrows()),
+            Grid(self.estimates[["group"] * bool(spec.by) + columns], labels, caption=spec.title),
+            *pending_note(self.pending),
+            Text(f"{method} Posterior: {spec.model.describe()}", "note"),
+        ]
+
+    def _sentence(self, row: pd.Series) -> str:
+        spec = self.endpoint
+        opening = f"{spec.by} {row['group']}: " if spec.by else ""
+        if not row["patients"]:
+            return f"{opening}No patient has an outcome yet."
+        text = (
+            f"{opening}{share(row['events'], row['patients'])}, with {percent(spec.level)} "
+            f"limits {row['lower']:.3f} to {row['upper']:.3f}."
+        )
+        if spec.benchmark is None:
+            return text
+        alpha = round((1 - spec.level) / 2, 10)
+        test = "exact binomial" if spec.test == "exact" else "chi-square"
+        side = "above" if spec.higher_is_better else "below"
+        return (
+            f"{text} {'Success' if row['success'] else 'Success is not shown'}: the one-sided "
+            f"{test} test for a rate {side} the benchmark of {row['benchmark']:.3g} gives "
+            f"p {p_text(row['p_value'], alpha)}, against {alpha:g}. "
+            f"P(better than the benchmark) is {chance(row['p_better'])}."
+        )
+
+
+def p_text(value: float, beside: float | None = None) -> str:
+    """As in "= 0.031" and "< 0.0001"."""
+    return "< 0.0001" if value < 1e-4 else f"= {chance(value, beside, digits=3)}"

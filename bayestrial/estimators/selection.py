@@ -1,0 +1,112 @@
+"""Which patients an endpoint or a summary is about, and the groups that they fall into."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import AfterValidator
+
+from bayestrial.data import cells
+from bayestrial.data.table import Table
+from bayestrial.errors import log
+from bayestrial.spec import Spec
+from bayestrial.text import listed, plural
+
+ALL = "All patients"
+BLANK = "(blank)"
+
+Tables = Mapping[str, Table]
+
+
+def _cell(value: Any) -> Any:
+    if not isinstance(value, str | int | float):
+        raise ValueError(f"{value!r} should be a word in quotes, a number, true or false")
+    return value
+
+
+def _cell_or_list(value: Any) -> Any:
+    return tuple(map(_cell, value)) if isinstance(value, list | tuple) else _cell(value)
+
+
+Cell = Annotated[Any, AfterValidator(_cell)]
+Filter = dict[str, Annotated[Any, AfterValidator(_cell_or_list)]]
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The chosen rows of the patient table, with each row's patient and group."""
+
+    table: Table
+    patient: pd.Series
+    group: pd.Series
+    grouped: bool
+
+    def groups(self, total: bool = False) -> dict[str, pd.Index]:
+        """The rows of each group, in order; with `total`, then the rows of all."""
+        if not self.grouped:
+            return {ALL: self.group.index}
+        found = {name: self.group.index[self.group == name] for name in in_order(self.group)}
+        return found | {ALL: self.group.index} if total or not found else found
+
+    def owners(self, long: Table) -> pd.Series:
+        """For each row of a long table, its patient's row here; missing for other patients."""
+        return long.patients(unique=False).map({name: row for row, name in self.patient.items()})
+
+    def among(self, long: Table, rows: Filter) -> Table:
+        """The rows of a long table that match `rows` and are about these patients."""
+        return pick(long.rows(self.owners(long).notna()), rows)
+
+
+class Selection(Spec):
+    """The keys that every endpoint and summary has."""
+
+    title: str = ""
+    where: Filter = {}
+    by: str | None = None
+
+    def population(self, table: Table) -> Population:
+        names = table.patients()
+        chosen = pick(table, self.where)
+        rows = chosen.frame.index
+        group = labels(chosen, self.by).fillna(BLANK) if self.by else pd.Series(ALL, rows, object)
+        return Population(chosen, names.loc[rows], group, self.by is not None)
+
+
+def pick(table: Table, wanted: Filter) -> Table:
+    """The rows that match, with a note on those left out only because a cell is blank."""
+    chosen = table.where(wanted)
+    for column in wanted:
+        others = table.where({key: value for key, value in wanted.items() if key != column})
+        if blank := list(others.frame.index[others.text(column).isna()]):
+            log.warning(
+                '%s: left out %s in which "%s" is blank (%s).',
+                *(table.source, plural(len(blank), "row"), table.header(column), listed(blank)),
+            )
+    return chosen
+
+
+def labels(table: Table, column: str, required: bool = False) -> pd.Series:
+    """A column as categories. Cells that differ only in case, or as 1 and 1.0 do, are one."""
+    first: dict[Any, str] = {}
+    return table.parse(column, lambda cell: first.setdefault(_key(cell), cell), required=required)
+
+
+def in_order(names: Iterable[Any]) -> list[Any]:
+    """The distinct names: numbers by size, then words by the alphabet, then the blank."""
+    distinct = {name for name in names if not pd.isna(name)}
+    return sorted(distinct, key=lambda name: (name == BLANK, _key(str(name))))
+
+
+def overlap(*lists: Iterable[Any]) -> list[Any]:
+    """The values that are named more than once, as a table's cells would match them."""
+    values = [value for values in lists for value in values]
+    keys = [_key(str(value)) for value in values]
+    return [value for place, value in enumerate(values) if keys[place] in keys[:place]]
+
+
+def _key(cell: str) -> tuple[bool, Any]:
+    try:
+        return False, cells.number(cell)
+    except ValueError:
+        return True, cell.casefold()

@@ -1,0 +1,280 @@
+"""Survival, or cumulative incidence with competing risks, at landmark days."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from bayestrial.data.events import Times
+from bayestrial.data.table import Table
+from bayestrial.estimators import curves
+from bayestrial.estimators.base import (
+    Endpoint,
+    Sample,
+    Samples,
+    WeightedBenchmark,
+    pending_note,
+    percent,
+    questions,
+    samples,
+)
+from bayestrial.estimators.follow_up import CENSORED, COMPETING, EVENT, FollowUp
+from bayestrial.estimators.selection import Tables
+from bayestrial.models.hazard import DEFAULT_HAZARD_PRIOR, PiecewiseHazard
+from bayestrial.models.question import Question
+from bayestrial.numerics import Array
+from bayestrial.priors import Gamma
+from bayestrial.results import Block, Grid, Result, Text
+from bayestrial.spec import Positive, Probability
+from bayestrial.text import chance
+
+_NAMES = {"survival": "survival", "incidence": "the cumulative incidence"}
+
+
+class TimeToEvent(Endpoint, FollowUp):
+    """The time to the first of some events. The verdict is for the first day in `at`."""
+
+    kind: Literal["time_to_event"] = "time_to_event"
+    at: tuple[Positive, ...] = Field(min_length=1, max_length=50)
+    measure: curves.Measure | None = None
+    interval: curves.Interval = "log-log"
+    variance: curves.Variance = "delta"
+    benchmark: Probability | WeightedBenchmark | None = None
+    higher_is_better: bool | None = None
+    breaks: tuple[Positive, ...] | None = Field(None, max_length=50)
+    prior: Gamma = DEFAULT_HAZARD_PRIOR
+
+    _columns = FollowUp._columns
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if len(set(self.at)) < len(self.at):
+            raise ValueError("name each day in at only once")
+        if any(a >= b for a, b in pairwise([*(self.breaks or ()), max(self.at)])):
+            raise ValueError("breaks must rise, and all come before the latest day in at")
+        if self.measure == "survival" and self.competes:
+            raise ValueError(
+                "survival has no competing events; count them as events, or remove measure"
+            )
+        if self.variance == "aalen" and self.reported == "survival":
+            raise ValueError("survival has Greenwood's variance; remove variance")
+        return self
+
+    @property
+    def reported(self) -> curves.Measure:
+        """`measure`; by default, incidence with competing events or a recovery."""
+        return self.measure or ("incidence" if self.competes or self.recovery else "survival")
+
+    @property
+    def wants_higher(self) -> bool:
+        """`higher_is_better`; by default, a recovery is good and every other event is bad."""
+        if self.higher_is_better is not None:
+            return self.higher_is_better
+        return (self.reported == "survival") == (self.recovery is None)
+
+    @property
+    def model(self) -> PiecewiseHazard:
+        return PiecewiseHazard(
+            window_days=max(self.at),
+            breaks=tuple(sorted(self.at)[:-1]) if self.breaks is None else self.breaks,
+            causes=(EVENT, COMPETING) if self.competes else (EVENT,),
+            at=self.at,
+            prior=self.prior,
+        )
+
+    def read(self, table: Table, tables: Tables) -> Samples | None:
+        if not self._is_in(table):
+            return None
+        with table.checking():
+            people = self.population(table)
+            times = self._times(people, tables)
+            return samples(people, times, times["days"].notna(), self.benchmark)
+
+    def question(self, data: Samples) -> Question | dict[str, Question]:
+        return questions(data, self.by, self._ask)
+
+    def _ask(self, sample: Sample) -> Question:
+        causes = tuple(None if cause == CENSORED else cause for cause in sample.outcomes["cause"])
+        return Question(
+            self.model,
+            Times(days=tuple(sample.outcomes["days"]), cause=causes),
+            _NAMES[self.reported],
+            limit=sample.benchmark,
+            cause=None if self.reported == "survival" else EVENT,
+            higher_is_better=self.wants_higher,
+        )
+
+    def estimate(self, data: Samples) -> "TimeToEventResult":
+        estimates, steps, groups = {}, {}, []
+        for name, sample in data.items():
+            days, cause = sample.outcomes["days"].to_numpy(float), sample.outcomes["cause"]
+            event, competing, censored = (
+                (cause == key).to_numpy(bool) for key in (EVENT, COMPETING, CENSORED)
+            )
+            steps[name] = curves.step_curve(
+                days, event, competing, self.reported, self.variance, self.interval, self.level
+            )
+            estimates[name] = self._landmarks(steps[name], sample)
+            median = curves.median(steps[name], self.reported)
+            groups.append(
+                {"group": name, "patients": len(days), "events": event.sum()}
+                | {"competing": competing.sum(), "censored": censored.sum()}
+                | {"median_days": median["median"]}
+                | {"median_lower": median["lower"], "median_upper": median["upper"]}
+                | {"median_follow_up_days": curves.median_follow_up(days, censored)}
+            )
+        return TimeToEventResult(
+            self,
+            _stacked(estimates),
+            _stacked(steps),
+            pd.DataFrame(groups),
+            _stacked({name: sample.outcomes for name, sample in data.items()}),
+            tuple(patient for sample in data.values() for patient in sample.pending),
+        )
+
+    def _landmarks(self, curve: pd.DataFrame, sample: Sample) -> pd.DataFrame:
+        days, question = np.array(self.at), self._ask(sample)
+        assert isinstance(question.data, Times)
+        found = curves.on_days(curve, days)
+        posterior = self.model.exact(question.data)
+        mean = posterior.curve_moments(days)[self.reported][0]
+        below = np.linspace(0, 1 - self.level, 501)
+        ends = np.minimum(np.append(below, below + self.level), 1)
+        lower, upper = np.split(posterior.quantile(ends, days, question.cause), 2)
+        shortest = (upper - lower).argmin(axis=0), np.arange(len(days))
+        bayes: dict[str, Array] = {
+            "mean": np.atleast_2d(mean)[0],
+            "hdi_lower": lower[shortest],
+            "hdi_upper": upper[shortest],
+        }
+        found = found.assign(
+            **{k: np.where(found["estimable"], v, np.nan) for k, v in bayes.items()}
+        )
+        if self.benchmark is None:
+            return found
+        verdict: dict[str, Any] = {
+            "benchmark": sample.benchmark,
+            "success": None,
+            "p_better": np.nan,
+        }
+        first, above = found.iloc[0], question.p_above()
+        if first["estimable"] and above is not None:
+            verdict["p_better"] = above if self.wants_higher else 1 - above
+            if self.wants_higher and not np.isnan(first["lower"]):
+                verdict["success"] = bool(first["lower"] > sample.benchmark)
+            elif not np.isnan(first["upper"]):
+                verdict["success"] = bool(first["upper"] < sample.benchmark)
+        return found.join(pd.DataFrame([verdict]))
+
+    def describe(self) -> str:
+        """The classical method, in a sentence."""
+        method = "Kaplan-Meier estimate, with Greenwood's variance"
+        if self.reported == "incidence":
+            variance = "the delta-method" if self.variance == "delta" else "Aalen's"
+            method = f"Aalen-Johansen cumulative incidence, with {variance} variance"
+        return f"{method} and two-sided {percent(self.level)} {self.interval} limits."
+
+
+def _stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames, names=["group"]).reset_index(level=0).reset_index(drop=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeToEventResult(Result):
+    """Every frame has a `group` column.
+
+    `estimates` has a row for each landmark, and `curves` one for each step, from day 0, with
+    limits and numbers at risk. `groups` holds counts and medians; `times`, each patient's time.
+    """
+
+    endpoint: TimeToEvent
+    estimates: pd.DataFrame
+    curves: pd.DataFrame
+    groups: pd.DataFrame
+    times: pd.DataFrame
+    pending: tuple[str, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.estimates
+
+    def _json(self) -> Any:
+        spec = self.endpoint
+        return {
+            "kind": spec.kind,
+            "measure": spec.reported,
+            "variance": "greenwood" if spec.reported == "survival" else spec.variance,
+            "interval": spec.interval,
+            "level": spec.level,
+            "estimates": self.estimates,
+            "groups": self.groups,
+            "curves": self.curves,
+            "times": self.times,
+            "pending": self.pending,
+        }
+
+    def _blocks(self) -> list[Block]:
+        spec, found = self.endpoint, self.estimates
+        hidden = [*["group"] * (not spec.by), *["competing"] * (not spec.competes)]
+        shown = found.drop(
+            columns=[*hidden, "estimable", "benchmark", "success", "p_better"], errors="ignore"
+        )
+        shown["estimate"] = (
+            shown["estimate"].astype(object).where(found["estimable"], "not estimable")
+        )
+        groups = self.groups.drop(columns=hidden)
+        medians = [column for column in groups if column.startswith("median")]
+        groups[medians] = groups[medians].astype(object).fillna("not reached")
+        labels = {
+            "se": "SE",
+            "mean": "Posterior mean",
+            "hdi_lower": "HDI lower",
+            "hdi_upper": "HDI upper",
+        }
+        labels |= {"median_days": "Median day", "median_lower": "Lower", "median_upper": "Upper"}
+        labels |= {"median_follow_up_days": "Median follow-up", "estimate": spec.reported.title()}
+        return [
+            *(
+                Text(self._sentence(row), "lead")
+                for _, row in found[found["day"] == spec.at[0]].iterrows()
+            ),
+            Grid(shown, labels, {"day": "g"}, spec.title),
+            Grid(groups, labels, dict.fromkeys(medians, "g")),
+            *pending_note(self.pending),
+            Text(" ".join(self._notes()), "note"),
+        ]
+
+    def _sentence(self, row: pd.Series) -> str:
+        spec = self.endpoint
+        patients = self.groups.set_index("group")["patients"][row["group"]]
+        opening = f"{spec.by} {row['group']}: at" if spec.by else "At"
+        start = f"{opening} day {row['day']:g}, {_NAMES[spec.reported]} is"
+        if not row["estimable"]:
+            return f"{start} not estimable: no patient has been followed that long."
+        ends = f"{percent(spec.level)} limits {row['lower']:.3f} to {row['upper']:.3f}"
+        ends = "no limits" if np.isnan(row["lower"]) else ends
+        text = f"{start} {row['estimate']:.3f} ({ends}; n = {patients})."
+        if spec.benchmark is None:
+            return text
+        end, side = ("lower", "above") if spec.wants_higher else ("upper", "below")
+        benchmark = f"the benchmark of {row['benchmark']:.3g}"
+        if pd.isna(row["success"]):
+            verdict = f"With no limits there is no verdict against {benchmark}."
+        elif row["success"]:
+            verdict = f"Success: the {end} limit is {side} {benchmark}."
+        else:
+            verdict = f"Success is not shown: the {end} limit is not {side} {benchmark}."
+        return f"{text} {verdict} P(better than the benchmark) is {chance(row['p_better'])}."
+
+    def _notes(self) -> list[str]:
+        spec, found = self.endpoint, self.estimates
+        notes = [spec.recovery.describe()] if spec.recovery else []
+        notes += [spec.describe(), "Follow-up is in days, by reverse Kaplan-Meier."]
+        if (found["estimable"] & found["lower"].isna()).any():
+            notes.append("An estimate of 0 or 1 has no such limits.")
+        if not found["estimable"].all():
+            notes.append("A day past the last follow-up is not estimable.")
+        return [*notes, f"Posterior: {spec.model.describe()}"]
