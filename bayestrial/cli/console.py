@@ -5,23 +5,30 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from typing import TextIO
 
 from bayestrial.errors import InputError, log
 from bayestrial.text import printable
 
+SYSTEM_FAILED = 1
 BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + printable(record.getMessage()), file=sys.stderr)
+        _say(prefix + printable(record.getMessage()))
 
 
 def guarded(run: Callable[[], object]) -> int:
     """Run a command with its notes on standard error, and return its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # closed by the caller
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     notes, level, propagate = _Notes(), log.level, log.propagate
     log.addHandler(notes)
@@ -33,14 +40,42 @@ def guarded(run: Callable[[], object]) -> int:
         finally:
             sys.stdout.flush()
     except SystemExit as stop:
-        return int(stop.code or 0)
+        # Typer turns a closed pipe into status 1, but a reader such as `head` is no failure.
+        return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
     except InputError as error:
-        print("Error: " + "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        _say("Error: " + "\n".join(map(printable, str(error).split("\n"))))
         return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
+    except OSError as error:
+        place = error.filename or "the output is incomplete"
+        _say(printable(f"Error: {place}: {error.strerror or error}"))
+        _discard(sys.stdout)
+        return SYSTEM_FAILED
+    except MemoryError:
+        _say("Error: there is not enough memory; ask for fewer draws, trials or cohorts")
+        return SYSTEM_FAILED
     finally:
         log.removeHandler(notes)
         log.setLevel(level)
         log.propagate = propagate
     return 0
+
+
+def _say(line: str) -> None:
+    """A note that cannot be shown must not cost the user the result."""
+    try:
+        print(line, file=sys.stderr, flush=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    """Drop what a broken stream still holds, or Python would fail on it again as it exits."""
+    try:
+        stream.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

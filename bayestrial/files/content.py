@@ -1,0 +1,103 @@
+"""A file's bytes, under a limit, and its text."""
+
+import codecs
+import sys
+from pathlib import Path
+
+from bayestrial.errors import InputError, log
+
+STANDARD_INPUT = "standard input"
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+WINDOWS = "cp1252"
+
+
+def read_bytes(path: Path | None, limit: int) -> bytes:
+    """The content of a file, or of standard input for None."""
+    name = path or STANDARD_INPUT
+    try:
+        if path is not None:
+            with path.open("rb") as file:
+                content = file.read(limit + 1)
+        elif sys.stdin is None or sys.stdin.isatty():
+            raise InputError(f"nothing is piped to {name}; name a file in place of -")
+        else:
+            content = sys.stdin.buffer.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{name}: there is no such file; check its name and folder") from None
+    except OSError as error:
+        folder = path is not None and isinstance(error, IsADirectoryError)
+        cause = "this is a folder; name a file in it" if folder else error.strerror
+        raise InputError(f"{name}: {cause}") from None
+    if len(content) > limit:
+        raise InputError(
+            f"{name} is larger than the limit of {limit:,} bytes; check that it is the right file"
+        )
+    return content
+
+
+def codec(encoding: str) -> str:
+    """Python's own name for an encoding that the user names."""
+    try:
+        "a".encode(encoding)
+    except (LookupError, UnicodeError):
+        raise InputError(
+            f'"{encoding}" is not an encoding; use a name such as utf-8, cp1250 or shift_jis'
+        ) from None
+    return codecs.lookup(encoding).name
+
+
+def decode(content: bytes, name: str, encoding: str | None, mend: str) -> str:
+    """Text with plain line ends. `mend` says what to do when the encoding is in doubt.
+
+    A byte-order mark decides; then `encoding`; then UTF-8; then, with a warning, Windows-1252.
+    """
+    marked = next((known for mark, known in _MARKS.items() if content.startswith(mark)), None)
+    stated = marked or (codec(encoding) if encoding else _unmarked_utf16(content))
+    tried = stated or "utf-8"
+    try:
+        try:
+            text = content.decode(tried)
+        except UnicodeDecodeError as error:
+            if stated or b"\0" in content:
+                raise
+            tried = WINDOWS
+            text = content.decode(tried)
+            near = text[error.start - min(error.start, 10) : error.start + 10]
+            log.warning(
+                '%s is not UTF-8, and was read as Windows-1252. If "%s" in line %d is wrong, %s.',
+                *(name, " ".join(near.split()), _line(content, error.start), mend),
+            )
+    except UnicodeDecodeError as error:
+        if not stated and b"\0" in content:
+            raise _not_text(name) from None
+        line = _line(content, error.start)
+        raise InputError(f"{name}, line {line}: this is not {tried} text; {mend}") from None
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise _not_text(name)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """In UTF-16, every other byte of mostly Latin text is zero."""
+    start = content[:1000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _line(content: bytes, position: int) -> int:
+    return max(content.count(end, 0, position) for end in (b"\n", b"\r")) + 1
+
+
+def _not_text(name: str) -> InputError:
+    return InputError(f"{name} is not text, nor any other kind of file that can be read here")
