@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from bayestrial.data.table import Table
 from bayestrial.errors import InputError
+from bayestrial.estimators.selection import Filter, pick
 from bayestrial.models.question import Question
 from bayestrial.monitoring.histories import Histories, read_histories
 from bayestrial.numerics import Array
@@ -18,8 +19,6 @@ from bayestrial.text import plural
 MOST_RATES = 200
 STRONGEST = 700.0  # log odds beyond this are past floating point
 
-Cell = bool | int | float | str
-
 
 class Rule(Spec, ABC):
     """A sequential rule on one harm. `event`, `days`, `start` and `end` name columns."""
@@ -28,9 +27,8 @@ class Rule(Spec, ABC):
     days: str | None = None
     start: str | None = None
     end: str | None = None
-    where: dict[str, Cell | tuple[Cell, ...]] | None = None
+    where: Filter | None = None
     window_days: Positive | None = None
-    null_rate: Probability | None = None
     action: str | None = None
     true_rates: tuple[Rate, ...] = Field((), max_length=MOST_RATES)
 
@@ -43,7 +41,12 @@ class Rule(Spec, ABC):
         return self
 
     def __hash__(self) -> int:
-        return hash((type(self), self.event, self.null_rate))
+        return hash((type(self), self.event, self.limit))
+
+    @property
+    @abstractmethod
+    def limit(self) -> float | None:
+        """The rate that the rule tests, if it names one."""
 
     @property
     def days_column(self) -> str | None:
@@ -61,7 +64,7 @@ class Rule(Spec, ABC):
     def consequence(self) -> str:
         """What a trigger calls for, as the end of a sentence."""
         return (
-            f"calls for this action: {self.action.rstrip('.')}"
+            f"calls for action: {self.action.rstrip('.')}"
             if self.action
             else ("calls for a review")
         )
@@ -75,17 +78,17 @@ class Rule(Spec, ABC):
         if not table.has(self.event):
             return None
         with table.checking():
-            return self._read(table.where(self.where))
+            return self._read(pick(table, self.where or {}))
 
     def _read(self, table: Table) -> Histories:
         return read_histories(table, self.event, self.days_column, self.start, self.end)
 
     def default_rates(self) -> tuple[float, ...]:
         """The true rates to study when none are given: the null rate, and some on each side."""
-        if self.null_rate is None:
+        if self.limit is None:
             return (0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
-        above = [round(self.null_rate + step, 10) for step in (0.1, 0.2, 0.3)]
-        return (self.null_rate / 2, self.null_rate, *(rate for rate in above if rate < 1))
+        above = [round(self.limit + step, 10) for step in (0.1, 0.2, 0.3)]
+        return (self.limit / 2, self.limit, *(rate for rate in above if rate < 1))
 
     def lines(self) -> dict[str, float]:
         """The slope and intercepts of the boundary, where it is a straight line."""
@@ -111,6 +114,10 @@ class Threshold(Spec, ABC):
     alpha: Probability | None = None
     max_patients: Patients
     min_events: Patients = 1
+
+    @property
+    def limit(self) -> float:
+        return self.null_rate
 
     def _check(self) -> None:
         """Refuse keys that disagree. This runs before any boundary is derived from them."""

@@ -63,7 +63,7 @@ class CountRule(Rule):
         data = data or Histories.empty()
         known, event = self.outcomes(data)
         counts = Counts(events=event.sum(), patients=known.sum(), pending=data.patient[~known])
-        return Question(BetaBinomial(prior=self.prior), counts, self.label, self.null_rate)
+        return Question(BetaBinomial(prior=self.prior), counts, self.label, self.limit)
 
 
 class CountThreshold(Threshold, CountRule):

@@ -7,10 +7,11 @@ from pydantic import Field, model_validator
 
 from bayestrial.data.cells import Dose
 from bayestrial.errors import suggest
+from bayestrial.estimators.base import WeightedBenchmark
+from bayestrial.estimators.binomial import Test
 from bayestrial.monitoring.base import MOST_RATES
 from bayestrial.spec import Patients, Probability, Rate, Spec
 
-Method = Literal["normal", "exact"]
 Interval = Literal["exact", "wilson", "wald"]
 
 
@@ -27,10 +28,9 @@ class Power(Spec):
     alternative_rate: Probability | None = None
     alpha: Annotated[float, Field(gt=0, lt=0.5)] = 0.05
     power: Annotated[float, Field(ge=0.5, lt=1)] = 0.80
-    method: Method = "normal"
+    test: Test = "chi_square"
 
-    benchmarks: dict[str, Probability] | None = Field(None, min_length=1)
-    by: str = "histology"
+    benchmark: WeightedBenchmark | None = None
     mix: dict[str, Annotated[float, Field(ge=0)]] | None = None
 
     count_at_mtd: bool = False
@@ -50,15 +50,15 @@ class Power(Spec):
         if self.alternative_rate is None:
             if self.null_rate is not None:
                 raise ValueError("null_rate needs alternative_rate, the rate to be detected")
-            if not (self.observed_rates or self.thresholds or self.benchmarks):
+            if not (self.observed_rates or self.thresholds or self.benchmark):
                 raise ValueError(
                     "there is nothing to compute; give null_rate and alternative_rate for a "
                     "sample size, or patients with observed_rates or with true_rates and thresholds"
                 )
             if self.patients is None and (self.observed_rates or self.thresholds or self.counts):
                 raise ValueError("give patients, or null_rate and alternative_rate to derive it")
-        elif self.null_rate is None and not self.benchmarks:
-            raise ValueError("alternative_rate needs null_rate, or benchmarks to weight")
+        elif self.null_rate is None and not self.benchmark:
+            raise ValueError("alternative_rate needs null_rate, or a weighted benchmark")
         elif self.null_rate is not None and math.isclose(self.null_rate, self.alternative_rate):
             raise ValueError(
                 f"null_rate and alternative_rate are both {self.null_rate:g}, so no number of "
@@ -68,10 +68,11 @@ class Power(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        rates = self.benchmark.rates if self.benchmark else {}
         for name in self.mix or {}:
-            if name not in (self.benchmarks or {}):
-                hint = suggest(name, self.benchmarks or {})
-                raise ValueError(f'mix names "{name}", which is not in benchmarks. {hint}')
+            if name not in rates:
+                hint = suggest(name, rates)
+                raise ValueError(f'mix names "{name}", which has no rate in benchmark. {hint}')
         if self.mix is not None and not sum(self.mix.values()):
             raise ValueError("mix needs a share above 0")
         if self.treated is not None and self.mtd is not None:

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from bayestrial.monitoring.counted import CountRule
 from bayestrial.numerics import Array
-from bayestrial.spec import Patients
+from bayestrial.spec import Patients, Probability
 from bayestrial.text import listed
 
 
@@ -19,6 +19,7 @@ class BoundaryTable(CountRule):
     patients: tuple[Patients, ...] = Field(min_length=1)
     events: tuple[Patients, ...] = Field(min_length=1)
     or_fewer: bool = False
+    null_rate: Probability | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -38,6 +39,10 @@ class BoundaryTable(CountRule):
                     "entry or leave it out"
                 )
         return self
+
+    @property
+    def limit(self) -> float | None:
+        return self.null_rate
 
     def looks(self) -> Array:
         return np.arange(1, self.patients[-1] + 1) if self.or_fewer else np.array(self.patients)

@@ -1,0 +1,33 @@
+"""The commands for safety rules."""
+
+from typing import Annotated
+
+import typer
+
+from bayestrial.cli.job import Job, command
+from bayestrial.results import Result
+from bayestrial.trial.monitoring import boundaries, monitor
+
+
+@command(table=False)
+def boundaries_command(job: Job) -> Result:
+    """Show each safety rule's boundary, as a protocol prints it.
+
+    Example: bayestrial boundaries fhcc-2186/trial.toml
+    """
+    return boundaries(job.trial)
+
+
+@command(without=("outcomes",))
+def monitor_command(
+    job: Job,
+    as_of: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="Ignore all that happened after this day (2024-03-05)."),
+    ] = None,
+) -> Result:
+    """Apply each safety rule to the patients so far.
+
+    Example: bayestrial monitor bmtctn-0603/trial.toml bmtctn-0603/patients.csv
+    """
+    return monitor(job.trial, job.patients, as_of=as_of)

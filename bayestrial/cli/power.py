@@ -1,0 +1,71 @@
+"""The command for sample size, power and precision."""
+
+from typing import Annotated, Any
+
+import typer
+
+from bayestrial.cli.job import Job, comma_list, command
+from bayestrial.errors import InputError, suggest
+from bayestrial.estimators.binomial import Test
+from bayestrial.monitoring.power import Interval, Power
+from bayestrial.results import Result, Results
+from bayestrial.trial.monitoring import about
+from bayestrial.trial.monitoring import power as answer
+
+_TEST, _PRECISION = "Sample size and power", "Precision"
+
+
+def _option(help: str, panel: str) -> Any:
+    return typer.Option(help=help, rich_help_panel=panel, show_default=False)
+
+
+@command(trial="optional")
+def power_command(
+    job: Job,
+    section: Annotated[str | None, typer.Option(help="Only the power section so named.")] = None,
+    patients: Annotated[int | None, typer.Option(help="The sample size, if it is fixed.")] = None,
+    null_rate: Annotated[float | None, _option("The rate to be rejected.", _TEST)] = None,
+    alternative_rate: Annotated[float | None, _option("The rate to be detected.", _TEST)] = None,
+    alpha: Annotated[float | None, _option("The one-sided level (0.05).", _TEST)] = None,
+    power: Annotated[float | None, _option("The power wanted (0.8).", _TEST)] = None,
+    test: Annotated[
+        Test | None, _option("The test that sets the size (chi_square).", _TEST)
+    ] = None,
+    treated: Annotated[int | None, _option("Patients who already count.", _TEST)] = None,
+    mtd: Annotated[str | None, _option("Count the table's patients at this dose.", _TEST)] = None,
+    level: Annotated[float | None, _option("Two-sided confidence (0.95).", _PRECISION)] = None,
+    interval: Annotated[Interval | None, _option("Its kind (exact).", _PRECISION)] = None,
+    observed_rates: Annotated[
+        str | None, _option("Show the interval about each: 0.4,0.5.", _PRECISION)
+    ] = None,
+    true_rates: Annotated[str | None, _option("With --thresholds: 0.5,0.6.", _PRECISION)] = None,
+    thresholds: Annotated[
+        str | None, _option("Show the chance of ruling out each: 0.3,0.4.", _PRECISION)
+    ] = None,
+) -> Result:
+    """Find the sample size, power and precision for one proportion.
+
+    With a trial file, it answers the power sections, and any option replaces that key in them.
+
+    Example: bayestrial power --null-rate 0.30 --alternative-rate 0.54
+    """
+    given = {k: v for k, v in locals().items() if k in Power.model_fields and v is not None}
+    for key in ("observed_rates", "true_rates", "thresholds"):
+        if key in given:
+            given[key] = comma_list(given[key], "--" + key.replace("_", "-"), float)
+    if job.trial_file is None:
+        if section or mtd or job.outcomes:
+            raise InputError("--section, --mtd and --outcomes need a trial file; give one")
+        return answer(Power(**given))
+    sections = job.trial.power
+    if given and not sections and section is None:
+        return answer(Power(**given), job.patients)
+    if section is not None and section not in sections:
+        raise InputError(f"{job.trial_file} has no [power.{section}]. {suggest(section, sections)}")
+    if treated is not None or mtd is not None:
+        given = {"treated": None, "mtd": None} | given
+    data, parts = job.patients, {}
+    for name in [section] if section else job.trial.needs("power.NAME", sections):
+        with about(f"power.{name}"):
+            parts[name] = answer(sections[name].replace(**given), data)
+    return Results(parts)
