@@ -28,7 +28,8 @@ def storer(draw, doses, truth, start, second_stage, close_early):
     """Single patients up to the first DLT; then cohorts of four, from one dose lower."""
     level, cohorts = doses.index(start), []
     while True:
-        dlt = bool(cohorts) and draw.happens(truth[level])  # none in the first patient
+        # A freak early DLT would leave the example with too few doses to fit a curve to.
+        dlt = draw.happens(truth[level]) and truth[level] > 0.1
         cohorts.append((doses[level], "NT"[dlt]))
         if dlt or level == len(doses) - 1:
             break
