@@ -82,7 +82,7 @@ class Table:
 
     def text(self, column: str, required: bool = False) -> pd.Series:
         """The cells as they were typed (object dtype, None where blank)."""
-        return self.parse(column, str, required=required)
+        return self._read(column, str, required)
 
     def flags(self, column: str, required: bool = False) -> pd.Series:
         """Yes or no (nullable boolean dtype)."""

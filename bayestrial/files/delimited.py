@@ -33,11 +33,10 @@ def read_delimited(text: str, name: str, expected: Collection[str]) -> Sheet:
     records: list[list[str]] = []
     width = 0
     try:
-        for record in _split(f"{text}\n{_END}", delimiter):
+        for record in _split(text.rstrip("\n") + "\n" + _END, delimiter):
+            check_size(name, len(records), width)
             records.append(record)
-            if len(record) > width or len(records) % 1000 == 2:
-                width = max(width, len(record))
-                check_size(name, len(records) - 1, width)
+            width = max(width, len(record))
     except csv.Error:
         raise _open_quote(name, len(records) + 1) from None
     if records.pop() != [_END]:

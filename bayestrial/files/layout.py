@@ -54,7 +54,9 @@ def as_table(sheet: Sheet, expected: Collection[str]) -> Table:
     named = [position for position, cell in enumerate(header) if cell is not None]
     names = _filled(header)
 
-    above, body, unnamed = {}, {}, set()
+    above: dict[int, Row] = {}
+    body: dict[int, Row] = {}
+    unnamed: set[int] = set()
     for number, row in sheet.rows.items():
         picked = [row[position] if position < len(row) else None for position in named]
         if picked != names and any(picked):
@@ -85,7 +87,7 @@ def table_of(sheet: Sheet, names: list[str], body: dict[int, Row]) -> Table:
 
 def _shape(row: Row) -> tuple[bool | None, ...]:
     """Which cells are filled, and which of those have a digit."""
-    return tuple(cell and any(map(str.isdigit, cell)) for cell in row)
+    return tuple(None if cell is None else any(map(str.isdigit, cell)) for cell in row)
 
 
 def _check_above(name: str, above: dict[int, Row], body: dict[int, Row], header: int) -> None:
