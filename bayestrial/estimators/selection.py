@@ -1,5 +1,6 @@
 """Which patients an endpoint or a summary is about, and the groups that they fall into."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -30,7 +31,8 @@ def _cell_or_list(value: Any) -> Any:
 
 
 Cell = Annotated[Any, AfterValidator(_cell)]
-Filter = dict[str, Annotated[Any, AfterValidator(_cell_or_list)]]
+Wanted = Annotated[Any, AfterValidator(_cell_or_list)]
+Filter = dict[str, Wanted]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +76,11 @@ class Selection(Spec):
 
 
 def pick(table: Table, wanted: Filter) -> Table:
-    """The rows that match, with a note on those left out only because a cell is blank."""
+    """The rows that match, with a warning where a blank or a misspelling may hide some."""
     chosen = table.where(wanted)
-    for column in wanted:
+    for column, value in wanted.items():
+        if len(table) and not isinstance(value, bool) and not len(table.where({column: value})):
+            log.warning('%s: no row has %r in "%s".', table.source, value, table.header(column))
         others = table.where({key: value for key, value in wanted.items() if key != column})
         if blank := list(others.frame.index[others.text(column).isna()]):
             log.warning(
@@ -93,9 +97,16 @@ def labels(table: Table, column: str, required: bool = False) -> pd.Series:
 
 
 def in_order(names: Iterable[Any]) -> list[Any]:
-    """The distinct names: numbers by size, then words by the alphabet, then the blank."""
+    """The distinct names: numbers, then words ("Day 56" before "Day 100"), then the blank."""
+
+    def place(name: Any) -> tuple[Any, ...]:
+        word, key = _key(str(name))
+        if word:
+            key = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), key)
+        return name == BLANK, word, key, str(name)
+
     distinct = {name for name in names if not pd.isna(name)}
-    return sorted(distinct, key=lambda name: (name == BLANK, _key(str(name))))
+    return sorted(distinct, key=place)
 
 
 def overlap(*lists: Iterable[Any]) -> list[Any]:

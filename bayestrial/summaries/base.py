@@ -1,0 +1,165 @@
+"""What every summary offers, its result, and the statistics that several tables share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayestrial.data.table import Table
+from bayestrial.estimators.binomial import share
+from bayestrial.estimators.selection import Filter, Population, Selection, Tables
+from bayestrial.results import Block, Grid, Result
+
+STATISTICS = ["mean", "sd", "median", "q1", "q3", "minimum", "maximum"]
+LABELS = {"n": "n", "sd": "SD", "q1": "Q1", "q3": "Q3"}
+
+
+class Summary(Selection, ABC):
+    """A `[summary.NAME]` section."""
+
+    def summarise(self, table: Table, tables: Tables) -> "SummaryResult | None":
+        """The summary, or None when the patient table has none of the columns it describes."""
+        columns = self._columns()
+        if columns and not any(map(table.has, columns)):
+            return None
+        with table.checking():
+            return self._summarise(self.population(table), tables)
+
+    def _columns(self) -> Sequence[str]:
+        """The columns of the patient table that it describes."""
+        return ()
+
+    @abstractmethod
+    def _summarise(self, people: Population, tables: Tables) -> "SummaryResult": ...
+
+    def _grid(
+        self,
+        frame: pd.DataFrame,
+        labels: Mapping[str, str] = {},
+        formats: Mapping[str, str] = {},
+        caption: str | None = None,
+    ) -> Grid:
+        """`frame` for people: `group` takes the name of `by`, and without that is left out."""
+        if self.by is None:
+            frame = frame.drop(columns="group", errors="ignore")
+        named = {"group": heading(self.by or "")} | LABELS | dict(labels)
+        return Grid(frame, named, formats, self.title if caption is None else caption)
+
+    def _by_group(self, cells: pd.DataFrame, keys: list[str]) -> Grid:
+        """The text in `cell`, with a row for each of `keys` and a column for each `group`."""
+        wide = cells[keys].drop_duplicates().set_index(keys)
+        names = {}
+        for place, (group, rows) in enumerate(cells.groupby("group", sort=False)):
+            wide[f"group_{place}"] = rows.set_index(keys)["cell"]
+            bare = self.by is not None and not str(group).lstrip("-")[:1].isalpha()
+            names[f"group_{place}"] = f"{heading(self.by or '')} {group}" if bare else str(group)
+        return self._grid(unrepeated(wide.reset_index(), keys[:-1]), names)
+
+
+class LongSummary(Summary):
+    """A summary of the `rows` of a long `table`."""
+
+    table: str
+    rows: Filter = {}
+
+    def _summarise(self, people: Population, tables: Tables) -> "SummaryResult":
+        long = people.among(tables[self.table], self.rows)
+        with long.checking():
+            records = self._records(long)
+        records.insert(0, "patient", long.patients(unique=False))
+        records.insert(1, "group", people.owners(long).map(people.group))
+        return self._tabulate(records, people)
+
+    @abstractmethod
+    def _records(self, long: Table) -> pd.DataFrame:
+        """The table's cells as checked values."""
+
+    @abstractmethod
+    def _tabulate(self, records: pd.DataFrame, people: Population) -> "SummaryResult":
+        """`records` has gained the columns `patient` and `group`."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SummaryResult(Result):
+    """`parts` holds the tables by name, as numbers. Each has a `group` column where it can."""
+
+    summary: Summary
+    parts: dict[str, pd.DataFrame]
+    shown: list[Block]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The one table, or else all of them, one below another with a `part` column."""
+        if len(self.parts) == 1:
+            return next(iter(self.parts.values()))
+        joined = pd.concat({k: v.astype(object) for k, v in self.parts.items()}, names=["part"])
+        return joined.reset_index(level=0).reset_index(drop=True)
+
+    def _json(self) -> Any:
+        return {"kind": dict(self.summary)["kind"], "title": self.summary.title} | self.parts
+
+    def _blocks(self) -> list[Block]:
+        return self.shown
+
+
+def each_group(
+    records: pd.DataFrame, people: Population
+) -> Iterable[tuple[str, pd.Series, pd.DataFrame]]:
+    """Each group and then all: its name, its patients, and their records."""
+    for group, rows in people.groups(total=True).items():
+        patients = people.patient.loc[rows]
+        yield group, patients, records[records["patient"].isin(patients)]
+
+
+def statistics(values: pd.Series, expected: int | None = None) -> dict[str, float]:
+    """The usual description of `values`. Of `expected` values, those not there are missing."""
+    known = values.dropna().astype(float)
+    numbers = [known.mean(), known.std(), *known.quantile([0.5, 0.25, 0.75, 0, 1])]
+    missing = (len(values) if expected is None else expected) - len(known)
+    return {"n": len(known), "missing": missing} | dict(zip(STATISTICS, numbers, strict=True))
+
+
+def counted(count: float, total: float) -> dict[str, float]:
+    """A count with its denominator."""
+    percent = 100 * count / total if total else float("nan")
+    return {"count": int(count), "denominator": int(total), "percent": percent}
+
+
+def shares(frame: pd.DataFrame, count: str = "count", total: str = "denominator") -> list[str]:
+    return [share(*pair) for pair in zip(frame[count], frame[total], strict=True)]
+
+
+def figure(value: float) -> str:
+    """Three significant figures, but every whole digit, and no exponent in a large number."""
+    if pd.isna(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.{4 if abs(value) >= 100 else 3}g}"
+
+
+def figures(frame: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    return frame.assign(**{column: frame[column].map(figure) for column in columns})
+
+
+def unrepeated(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """`frame` with each leading key shown only where it changes."""
+    shown = frame.copy()
+    for depth, key in enumerate(keys, 1):
+        repeats = (frame[keys[:depth]] == frame[keys[:depth]].shift()).all(axis=1)
+        shown[key] = frame[key].astype(object).mask(repeats, "")
+    return shown
+
+
+def heading(column: str) -> str:
+    return column[:1].upper() + column[1:].replace("_", " ")
+
+
+def refuse_repeats(long: Table, keys: pd.DataFrame, column: str) -> None:
+    """Record a problem for each row whose patient and `keys` are those of an earlier row."""
+    first: dict[tuple[Any, ...], int] = {}
+    keys = pd.concat([long.patients(unique=False), keys], axis=1).dropna()
+    for row, *key in keys.itertuples():
+        if first.setdefault(tuple(key), row) != row:
+            mend = "keep one of them, or choose between them with rows = {...}"
+            long.problem(row, column, f"repeats row {first[tuple(key)]} for {key[0]}; {mend}")

@@ -1,0 +1,87 @@
+"""Columns of the patient table, described by group."""
+
+from typing import Any, Literal, Self
+
+import pandas as pd
+from pydantic import model_validator
+
+from bayestrial.estimators.binomial import share
+from bayestrial.estimators.selection import Cell, Population, Tables, in_order, labels, overlap
+from bayestrial.results import Text
+from bayestrial.summaries.base import Summary, SummaryResult, counted, figure, heading, statistics
+
+
+class Characteristics(Summary):
+    """`numbers` by mean and median, and `categories` by count. `levels` fixes a column's values."""
+
+    kind: Literal["characteristics"] = "characteristics"
+    numbers: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
+    levels: dict[str, tuple[Cell, ...]] = {}
+    labels: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _has_columns(self) -> Self:
+        if not self._columns():
+            raise ValueError("name some columns, in numbers or categories")
+        if stray := [column for column in self.levels if column not in self.categories]:
+            raise ValueError(f'levels names "{stray[0]}"; add it to categories')
+        if stray := [column for column in self.labels if column not in self._columns()]:
+            raise ValueError(f'labels names "{stray[0]}"; add it to numbers or categories')
+        for names in [self._columns(), map(self._label, self._columns()), *self.levels.values()]:
+            if twice := overlap(names):
+                raise ValueError(f'"{twice[0]}" is named twice; name it once')
+        return self
+
+    def _columns(self) -> list[str]:
+        return [*self.numbers, *self.categories]
+
+    def _label(self, column: str) -> str:
+        return self.labels.get(column, heading(column))
+
+    def _summarise(self, people: Population, tables: Tables) -> SummaryResult:
+        table = people.table
+        measured = {column: table.numbers(column) for column in self.numbers}
+        classed = {
+            c: table.choice(c, self.levels[c]) if c in self.levels else labels(table, c)
+            for c in self.categories
+        }
+        numbers: list[dict[str, Any]] = []
+        categories: list[dict[str, Any]] = []
+        cells = []
+        for group, rows in people.groups(total=True).items():
+            cells.append((group, "Patients", "", str(len(rows))))
+            for column, values in measured.items():
+                found = statistics(values.loc[rows])
+                numbers.append({"group": group, "column": column} | found)
+                lines = _number_lines(found, values.isna().any())
+                cells += [(group, self._label(column), *line) for line in lines.items()]
+            for column, values in classed.items():
+                known = values.loc[rows].dropna()
+                missing = len(rows) - len(known)
+                for level in self.levels.get(column) or in_order(values):
+                    count = (known == level).sum()
+                    row = {"group": group, "column": column, "level": level}
+                    categories.append(row | counted(count, len(known)) | {"missing": missing})
+                    cells.append((group, self._label(column), str(level), share(count, len(known))))
+                if values.isna().any():
+                    cells.append((group, self._label(column), _MISSING, str(missing)))
+        parts = {"numbers": pd.DataFrame(numbers), "categories": pd.DataFrame(categories)}
+        frame = pd.DataFrame(cells, columns=["group", "characteristic", "value", "cell"])
+        note = Text("Percentages are of the patients whose value is known.", "note")
+        return SummaryResult(
+            self,
+            {name: part for name, part in parts.items() if getattr(self, name)},
+            [self._by_group(frame, ["characteristic", "value"]), *[note] * bool(self.categories)],
+        )
+
+
+_MISSING = "(missing)"
+
+
+def _number_lines(found: dict[str, float], any_missing: bool) -> dict[str, str]:
+    text = {key: figure(value) for key, value in found.items()}
+    return {
+        "mean (SD)": "{mean} ({sd})".format_map(text),
+        "median (range)": "{median} ({minimum} to {maximum})".format_map(text),
+    } | ({_MISSING: text["missing"]} if any_missing else {})

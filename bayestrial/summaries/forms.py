@@ -1,0 +1,42 @@
+"""Forms completed, out of those expected."""
+
+from typing import Literal
+
+import pandas as pd
+
+from bayestrial.data.table import Table
+from bayestrial.estimators.selection import Population, labels
+from bayestrial.results import Block, Text
+from bayestrial.summaries.base import LongSummary, SummaryResult, counted, each_group, shares
+from bayestrial.text import listed
+
+ALL_FORMS = "All forms"
+
+
+class Forms(LongSummary):
+    """A row is one expected `form`. One whose `completed` is blank stays in the denominator."""
+
+    kind: Literal["forms"] = "forms"
+
+    def _records(self, long: Table) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"form": labels(long, "form", True), "completed": long.flags("completed")}
+        )
+
+    def _tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
+        rows = []
+        for group, _, own in each_group(records, people):
+            kinds = {
+                form: own["completed"][own["form"] == form] for form in records["form"].unique()
+            }
+            for form, done in (kinds | {ALL_FORMS: own["completed"]}).items():
+                missing = {"missing": int(done.isna().sum())}
+                rows.append(
+                    {"group": group, "form": form} | counted(done.sum(), len(done)) | missing
+                )
+        frame = pd.DataFrame(rows)
+        cells = shares(frame) + frame["missing"].map(lambda n: f", {n} blank" if n else "")
+        blocks: list[Block] = [self._by_group(frame.assign(cell=cells), ["form"])]
+        if absent := list(people.patient[~people.patient.isin(records["patient"])]):
+            blocks.append(Text(f"No form is expected of {listed(absent)}.", "warning"))
+        return SummaryResult(self, {"forms": frame}, blocks)

@@ -1,0 +1,103 @@
+"""The final analysis: endpoints, descriptive tables and matched controls."""
+
+from collections.abc import Mapping
+from typing import Any, overload
+
+from bayestrial.errors import InputError, log, suggest
+from bayestrial.estimators.base import Endpoint
+from bayestrial.estimators.matched import Matched
+from bayestrial.estimators.matching import MatchedControls
+from bayestrial.files.tables import Source
+from bayestrial.results import Result, Results
+from bayestrial.summaries.base import Summary
+from bayestrial.text import listed
+from bayestrial.trial.data import TrialData
+from bayestrial.trial.trial import Trial
+
+Data = TrialData | Source
+
+
+@overload
+def endpoints(trial: Trial, data: Data) -> Results: ...
+@overload
+def endpoints(trial: Endpoint, data: Data) -> Result: ...
+def endpoints(trial: Trial | Endpoint, data: Data) -> Result:
+    """Estimate each `[endpoint.NAME]` of a trial, by name; or one endpoint alone.
+
+    `data` is a patient table (a file or a DataFrame), or what `Trial.read` made of one.
+    """
+    return _run("endpoint", trial, data)
+
+
+@overload
+def summarise(trial: Trial, data: Data) -> Results: ...
+@overload
+def summarise(trial: Summary, data: Data) -> Result: ...
+def summarise(trial: Trial | Summary, data: Data) -> Result:
+    """Make each `[summary.NAME]` table of a trial, by name; or one summary alone.
+
+    `data` is a patient table (a file or a DataFrame), or what `Trial.read` made of one.
+    """
+    return _run("summary", trial, data)
+
+
+def match_controls(
+    trial: Trial | Matched, data: Data, registry: Source, seed: int = 1
+) -> MatchedControls:
+    """Draw controls from `registry`, a table with a row for each, by an endpoint's `matching`."""
+    sections = trial.endpoint if isinstance(trial, Trial) else {"endpoint": trial}
+    able = {n: e for n, e in sections.items() if isinstance(e, Matched) and e.matching is not None}
+    if not able:
+        raise InputError(
+            'no endpoint says how to match; give one kind = "matched" and matching = {...}'
+        )
+    section, *others = able.values()
+    if any((e.matching, e.where) != (section.matching, section.where) for e in others):
+        raise InputError(f"{listed(able)} match in different ways; choose one of them")
+    read = _patients(trial, data)
+    assert read.table is not None and section.matching is not None
+    pool = read.trial._open(registry, read.trial.columns, None, None, read.encoding)
+    drawn = section.matching.draw(section.population(read.table), pool, seed)
+    for warning in drawn.warnings():
+        log.warning("%s", warning)
+    return drawn
+
+
+def only(trial: Trial, kind: str, names: list[str]) -> Trial:
+    """`trial` with only the named sections of one kind."""
+    sections = getattr(trial, kind)
+    for name in names:
+        if name not in sections:
+            raise InputError(f"the trial file has no [{kind}.{name}]. {suggest(name, sections)}")
+    return trial.model_copy(update={kind: {name: sections[name] for name in names}})
+
+
+def _run(kind: str, trial: Trial | Endpoint | Summary, data: Data) -> Result:
+    if isinstance(trial, Trial):
+        sections: Mapping[str, Any] = trial.needs(f"{kind}.NAME", getattr(trial, kind))
+    elif isinstance(trial, Endpoint if kind == "endpoint" else Summary):
+        sections = {kind: trial}
+    else:
+        raise InputError(f"give a trial or one {kind}, not {type(trial).__name__}")
+    read = _patients(trial, data)
+    if kind == "summary":
+        found = read.each(kind, sections, lambda s, table: s.summarise(table, read.tables))
+    else:
+        found = read.each(kind, sections, lambda e, table: e.read(table, read.tables))
+        found = {name: sections[name].estimate(samples) for name, samples in found.items()}
+    if not found:
+        assert read.table is not None
+        wanted = dict.fromkeys(f'"{c}"' for s in sections.values() for c in s._columns())
+        raise InputError(
+            f"{read.table.source} has no data for any {kind}. Add columns from among "
+            f"{listed(wanted)}, or name your own under [columns] in the trial file."
+        )
+    return Results(found) if isinstance(trial, Trial) else found[kind]
+
+
+def _patients(trial: object, data: Data) -> TrialData:
+    if not isinstance(data, TrialData):
+        data = (trial if isinstance(trial, Trial) else Trial()).read(data)
+    if data.table is None:
+        raise InputError("this needs a patient table; name one after the trial file")
+    return data
