@@ -40,10 +40,9 @@ class CountStatus(Status):
             return "The rule has had its last look."
         if self.events_to_trigger == 0:
             return f"That already reaches the boundary for {plural(self.next_look, 'patient')}."
-        return (
-            f"The boundary would be reached by {plural(self.events_to_trigger, 'more event')} "
-            f"among the next {plural(self.next_look - self.patients, 'patient')}."
-        )
+        more, coming = plural(self.events_to_trigger, "more event"), self.next_look - self.patients
+        among = "in the next patient" if coming == 1 else f"among the next {coming} patients"
+        return f"The boundary would be reached by {more} {among}."
 
     def _grid(self) -> Grid:
         return Grid(self.looks, {"patient": "Last patient"})

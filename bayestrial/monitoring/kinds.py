@@ -11,6 +11,7 @@ from bayestrial.monitoring.exponential_sprt import ExponentialSPRT
 from bayestrial.monitoring.pocock import Pocock
 from bayestrial.monitoring.posterior import BinomialPosterior, ExponentialPosterior
 from bayestrial.monitoring.table import BoundaryTable
+from bayestrial.priors import Prior
 
 
 def _prior_family(section: Any) -> str:
@@ -18,7 +19,8 @@ def _prior_family(section: Any) -> str:
     keys = dict(section)
     if "prior" in keys:
         prior = keys["prior"]
-        timed = "shape" in prior if isinstance(prior, Mapping) else hasattr(prior, "shape")
+        stated = dict(prior) if isinstance(prior, Mapping | Prior) else {}
+        timed = stated.get("family") == "gamma" or "shape" in stated
     else:
         timed = any("month" in str(key) for key in keys)
     return "gamma" if timed else "beta"

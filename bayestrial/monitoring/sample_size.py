@@ -129,7 +129,7 @@ class SampleSize(Result):
                 )
             )
             if treated.provisional:
-                text = "Dose finding has not ended, so that is the next dose and not yet the MTD."
+                text = "Dose finding is not complete, so that dose is not yet the MTD."
                 blocks.append(Text(text, "warning"))
         return blocks
 

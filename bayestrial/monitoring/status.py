@@ -93,11 +93,12 @@ class Status(Result):
             blocks.append(Text(f"{after}: {listed(self.late)}."))
         if self.p_above is not None:
             question = self.rule.question(None)
+            on = "" if self.exposure_years is None else " on the hazard"
             blocks.append(
                 Text(
                     f"The posterior probability that {question.label} is above "
                     f"{question.limit:g} is {chance(self.p_above, question.certainty)}, under a "
-                    f"{question.model.prior} prior."
+                    f"{question.model.prior} prior{on}."
                 )
             )
         if len(self.looks):

@@ -42,7 +42,7 @@ class TimedStatus(Status):
     def _nearness(self) -> str:
         text = "So few events cannot trigger the rule."
         if self.boundary_years is not None:
-            text = f"That many events trigger the rule below {self.boundary_years:.3f}."
+            text = f"The boundary for that many events is {self.boundary_years:.3f} patient-years."
         if self.events_to_trigger:
             more = plural(self.events_to_trigger, "more event")
             text += f" With no more patient-time, {more} would cross the boundary."
@@ -50,10 +50,11 @@ class TimedStatus(Status):
 
     def _grid(self) -> Grid:
         shown = self.looks.astype({"month": object}).fillna({"month": "now"})
-        if shown["date"].isna().all():
-            shown = shown.drop(columns="date")
-        labels = {"month": "Look", "exposure_years": "Patient-years", "boundary_years": "Boundary"}
-        return Grid(shown, labels | ({"month": "Month"} if len(shown) > 1 else {}))
+        labels = {"exposure_years": "Patient-years", "boundary_years": "Boundary"}
+        if self.rule.start is None:
+            caption = "The present only: with no start dates, earlier looks cannot be checked"
+            return Grid(shown.drop(columns=["month", "date"]), labels, caption=caption)
+        return Grid(shown, labels)
 
 
 def timed_status(rule: TimedRule, data: Histories, as_of: datetime.date | None) -> TimedStatus:
@@ -95,6 +96,8 @@ def timed_status(rule: TimedRule, data: Histories, as_of: datetime.date | None) 
             f"{len(data)}. All are counted, which raises the chance of a false trigger."
         )
     crossing = np.flatnonzero(now["exposure_years"] < limits[now["events"] :])
+    if len(crossing) and 0 < crossing[0] <= len(data) - len(known):
+        warnings.append("Events among the pending patients could take the trial past the boundary.")
     kinds = {"month": "Int64", "date": object, "crossed": bool}
     return TimedStatus(
         rule=rule,

@@ -154,12 +154,15 @@ def _treated(section: Power, data: TrialData) -> Treated | None:
         log.info("With no patient table, no patients are counted as treated at the MTD.")
         return None
     design = data.trial.needs("dose_finding", data.trial.dose_finding)
-    decision = design.next(data.dose_finding).to_dict()
-    mtd = decision["dose"] if section.mtd is None else section.mtd
+    outcomes, mtd, provisional = data.dose_finding, section.mtd, False
+    if mtd is None:
+        decision = design.next(outcomes)
+        mtd, provisional = decision.dose, decision.provisional or not decision.stop
     if mtd is None:
         raise InputError("dose finding found no safe dose, so there is no MTD to count patients at")
     try:
-        row = decision["doses"][cells.dose(str(mtd), design.doses)]
+        position = cells.dose(str(mtd), design.doses)
     except ValueError as error:
         raise InputError(f"mtd {mtd} {error}") from None
-    return Treated(row["patients"], row["dose"], section.mtd is None and not decision["stop"])
+    count = sum(patient.position == position for patient in outcomes.patients)
+    return Treated(count, design.doses[position], provisional)

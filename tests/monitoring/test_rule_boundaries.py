@@ -168,6 +168,20 @@ def test_every_kind_of_rule_survives_a_trial_file():
 
 
 @pytest.mark.parametrize(
+    ("keys", "kind"),
+    [
+        ({}, BinomialPosterior),
+        ({"prior": {"family": "beta", "a": 1, "b": 4}}, BinomialPosterior),
+        ({"prior": {"family": "gamma", "shape": 1, "rate": 1}}, ExponentialPosterior),
+        ({"accrual_months": 24}, ExponentialPosterior),
+    ],
+)
+def test_the_prior_or_the_months_choose_a_posterior_rules_model(keys, kind):
+    section = {"rule": "posterior", "certainty": 0.9, "window_days": 30, **COUNTED, **keys}
+    assert type(Trial(monitor={"harm": section}).monitor["harm"]) is kind
+
+
+@pytest.mark.parametrize(
     ("kind", "keys", "message"),
     [
         (BinomialSPRT, WALD | {"alternative_rate": 0.2}, "both 0.2, so no data"),

@@ -122,6 +122,9 @@ def test_days_alone_give_one_look():
     assert (found.triggered, found.patients, found.events) == (False, 5, 3)
     assert found.exposure_years == pytest.approx(years)
     assert (found.pending, found.late, len(found.looks)) == (("P6",), ("P4",), 1)
+    assert "earlier looks cannot be checked" in str(found)
+    assert not found.warnings
+    assert "pending patients could" in words(monitor(TRM, patients("YYY?", days=[5, 5, 5, None])))
     assert found.events_to_trigger == 2  # five events trigger below 0.962 patient-years
     hazard = -math.log(0.7) * 365.25 / 100
     assert found.p_above == pytest.approx(stats.gamma.sf(hazard, 4.3, scale=1 / (1 + years)))
