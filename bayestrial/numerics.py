@@ -1,10 +1,11 @@
-"""Array types, and a root finder that spares quick commands the import of scipy.optimize."""
+"""Array types and small numerical tools, which spare quick commands the heavier parts of SciPy."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 Array = NDArray[Any]
 
@@ -28,3 +29,25 @@ def nearest(rates: Array, target: float) -> Array:
     of rates that are too small to change a distance in floating point.
     """
     return ((rates[..., 1:] + rates[..., :-1]) / 2 < target - 1e-12).sum(axis=-1)
+
+
+def distinct_rows(*columns: Array) -> tuple[Array, Array]:
+    """For rows of small whole numbers: one row of each kind, and the kind of every row."""
+    key, span = np.zeros(len(columns[0]), np.int64), 1
+    for column in np.column_stack(columns).T if len(key) else ():
+        low = int(column.min())
+        width = int(column.max()) - low + 1
+        if width == 1:
+            continue
+        if span * width >= 2**62:  # renumber the keys so far, to make room for this column
+            key, span = np.unique(key, return_inverse=True)[1], len(key)
+        key, span = key * width + (column - low), span * width
+    _, first, kind = np.unique(key, return_index=True, return_inverse=True)
+    return first, kind
+
+
+def binomial(patients: int, rate: ArrayLike) -> Array:
+    """The chance of 0 to `patients` events, on a new last axis."""
+    events, p = np.arange(patients + 1), np.asarray(rate, float)[..., None]
+    log_ways = -np.log(patients + 1) - special.betaln(events + 1, patients - events + 1)
+    return np.exp(log_ways + special.xlogy(events, p) + special.xlog1py(patients - events, -p))

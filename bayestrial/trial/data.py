@@ -42,7 +42,7 @@ class TrialData:
     def dose_finding(self) -> Outcomes:
         design = self.trial.needs("dose_finding", self.trial.dose_finding)
         if self.table is not None:
-            outcomes = design.read(self.table)
+            outcomes = design._read(self.table)
         else:
             outcomes = design.outcomes("") if self.outcomes is None else self.outcomes
         log.info("Dose finding: read %s.", outcomes)
@@ -51,7 +51,7 @@ class TrialData:
     @cached_property
     def response(self) -> Counts:
         rule = self.trial.needs("response", self.trial.response)
-        return Counts(events=0, patients=0) if self.table is None else rule.read(self.table)
+        return Counts(events=0, patients=0) if self.table is None else rule._read(self.table)
 
     @cached_property
     def monitor(self) -> dict[str, Any]:

@@ -1,0 +1,126 @@
+"""A patient table as dose-finding outcomes, in order of treatment."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from bayestrial import limits
+from bayestrial.data import cells
+from bayestrial.data.cells import Dose
+from bayestrial.data.outcomes import Outcomes, Patient, Status
+from bayestrial.data.table import Table
+from bayestrial.errors import log
+from bayestrial.text import listed
+
+START_COLUMNS = ("start_date", "start")
+
+
+def has_outcomes(table: Table) -> bool:
+    return table.has("dlt") or table.has("dlts")
+
+
+def read_outcomes(table: Table, doses: Sequence[Dose], unit: str | None) -> Outcomes:
+    if table.has("patients", "dlts") and not table.has("dlt"):
+        return _read_totals(table, doses, unit)
+    start = next(filter(table.has, START_COLUMNS), None)
+    with table.checking():
+        rows = pd.DataFrame(
+            {
+                "name": table.patients(),
+                "position": table.parse("dose", lambda cell: cells.dose(cell, doses, unit)),
+                "dlt": table.flags("dlt"),
+                "evaluable": table.flags("evaluable") if table.has("evaluable") else True,
+                "counted": table.flags("counted") if table.has("counted") else True,
+                "cohort": table.parse("cohort", _cohort) if table.has("cohort") else None,
+                "start": table.dates(start) if start else None,
+                "days": (
+                    table.numbers("followup_days", minimum=0)
+                    if table.has("followup_days")
+                    else None
+                ),
+            }
+        ).fillna({"evaluable": True, "counted": True})
+        had_dlt = rows.dlt.fillna(False).astype(bool)
+        rows["evaluable"] = rows.evaluable.astype(bool) | had_dlt
+        untreated = rows.position.isna() & (rows.dlt.isna() | ~rows.evaluable)
+        skipped, rows = rows.name[untreated], rows[~untreated]
+        deciding = rows.evaluable & rows.counted.astype(bool)
+        needed = {"dose": rows.position}
+        if rows.cohort.notna().any():
+            needed["cohort"] = rows.cohort[deciding]
+        elif start and rows.start.notna().any():
+            needed[start] = rows.start[deciding]
+        for column, values in needed.items():
+            for row in values.index[values.isna()]:
+                table.problem(row, column, "is blank; fill it in")
+    if len(skipped):
+        log.info("No dose is recorded, so taken as not yet treated: %s.", listed(skipped))
+    rows = _in_order(rows, table.source)
+    return Outcomes(tuple(doses), tuple(_patient(row) for _, row in rows.iterrows()))
+
+
+def _cohort(cell: str) -> int:
+    found = re.fullmatch(r"[^\W\d]*[\s_]*(\d{1,9})(?:[.,]0*)?", cell)
+    if found is None:
+        raise ValueError("is not a cohort's number; number the cohorts 1, 2, 3 in order")
+    return int(found[1])
+
+
+def _in_order(rows: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Rows by cohort and start date. The order that they came in decides only without either."""
+    if rows.cohort.isna().all() and rows.start.isna().all():
+        return rows
+    digits = rows.name.map(lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
+    rows = rows.assign(digits=digits, cohort=rows.cohort.astype(float))
+    # Of two doses that nothing else orders, the lower goes last: later limits build on it.
+    keys = {"cohort": True, "start": True, "position": False, "digits": True}
+    rows = rows.sort_values(list(keys), ascending=list(keys.values()))
+    if not rows.dropna(subset="start").groupby("cohort").start.min().is_monotonic_increasing:
+        log.warning(
+            "%s: the cohort numbers and start dates disagree; cohorts set the order.", source
+        )
+    return rows
+
+
+def _patient(row: pd.Series) -> Patient:
+    status: Status = "pending" if pd.isna(row["dlt"]) else "DLT" if row["dlt"] else "no DLT"
+    return Patient(
+        name=row["name"],
+        position=int(row["position"]),
+        status=status if row["evaluable"] else "not evaluable",
+        cohort=None if pd.isna(row["cohort"]) else int(row["cohort"]),
+        counted=bool(row["counted"]),
+        followup_days=None if pd.isna(row["days"]) else float(row["days"]),
+    )
+
+
+def _read_totals(table: Table, doses: Sequence[Dose], unit: str | None) -> Outcomes:
+    """One row for each dose, as papers print results."""
+    with table.checking():
+        at = table.parse("dose", lambda cell: cells.dose(cell, doses, unit), required=True)
+        patients = table.numbers("patients", required=True, minimum=0, whole=True)
+        dlts = table.numbers("dlts", required=True, minimum=0, whole=True)
+        for row in dlts.index[dlts > patients]:
+            table.problem(row, "dlts", f"{dlts[row]:g} is more than the {patients[row]:g} patients")
+    limits.at_most(patients.sum(), limits.PATIENTS, f"patients in {table.source}")
+    listing = [
+        Patient(f"row {row}", at[row], "DLT" if index < dlts[row] else "no DLT")
+        for row in at.sort_values().index
+        for index in range(int(patients[row]))
+    ]
+    return Outcomes(tuple(doses), tuple(listing), ordered=False)
+
+
+def settle(data: Outcomes, window_days: float | None) -> Outcomes:
+    """`data` with no weights, and with "no DLT" as pending until the window has passed."""
+
+    def settled(patient: Patient) -> Patient:
+        days = patient.followup_days
+        early = patient.status == "no DLT" and days is not None and days < (window_days or 0)
+        if early or patient.weight:
+            return replace(patient, status="pending", weight=0.0)
+        return patient
+
+    return data.only(map(settled, data.patients))

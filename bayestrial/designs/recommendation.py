@@ -1,0 +1,157 @@
+"""The next dose for a real trial, with its reason and the estimates behind it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayestrial.data.cells import Dose
+from bayestrial.data.outcomes import Outcomes
+from bayestrial.designs.history import decide_next, replay
+from bayestrial.designs.states import NO_DOSE, Decisions
+from bayestrial.errors import InputError
+from bayestrial.results import Block, Grid, Result, Text
+from bayestrial.spec import Positive, Probability, checked
+from bayestrial.text import plural
+
+if TYPE_CHECKING:
+    from bayestrial.designs.base import Design
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Recommendation(Result):
+    """`dose` is the next dose or, if `stop`, the dose selected; None when no dose is safe.
+
+    `rule` names what set it, and `places` is how many patients may have it. It is `provisional`
+    while any patient who counts is pending.
+    """
+
+    dose: Dose | None
+    stop: bool
+    rule: str
+    reason: str
+    places: int
+    provisional: bool
+    design: "Design"
+    data: Outcomes
+    level: float
+    _estimates: pd.DataFrame
+    _extra: dict[str, Any]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        chosen = [dose == self.dose for dose in self.design.doses]
+        return self._estimates.assign(recommended=chosen)
+
+    def _json(self) -> Any:
+        own = ["dose", "stop", "rule", "reason", "places", "provisional", "level"]
+        return {
+            **{name: getattr(self, name) for name in own},
+            **self._extra,
+            "pending": self.data.named("pending"),
+            "not_evaluable": self.data.named("not evaluable"),
+            "doses": self._estimates,
+        }
+
+    def _headline(self) -> str:
+        if self.dose is None:
+            return "The trial stops: no dose is safe." if self.stop else "No dose can be given."
+        name = self.design._name(self.design.doses.index(self.dose))
+        if self.stop:
+            return f"The trial stops, and selects {name} as the MTD."
+        stage = f" The trial is in stage {self._extra['stage']}." if "stage" in self._extra else ""
+        if not self.places:
+            return f"The cohort at {name} has no places left: wait for its outcomes.{stage}"
+        if self.design._own_cohorts:
+            return f"Next: {name}; the cohort has {plural(self.places, 'place')} left.{stage}"
+        return f"Next: {name}, for {plural(self.places, 'patient')}."
+
+    def _blocks(self) -> list[Block]:
+        share = f"{100 * self.level:g}%"
+        labels = {
+            "dose": dose_label(self.design),
+            "dlts": "DLTs",
+            "plugin": "Plug-in",
+            "lower": f"{share} lower",
+            "upper": f"{share} upper",
+            "p_above_target": f"P(rate > {self.design.target:g})",
+        }
+        warnings = self.design.model.cautions(self.design.doses)
+        if self.provisional:
+            warnings.append("This is provisional: pending outcomes may change it.")
+        return [
+            Text(self._headline(), "lead"),
+            Text(self.reason),
+            *(Text(warning, "warning") for warning in warnings),
+            *map(Text, self.data.remarks()),
+            Grid(self._estimates, labels, caption="Posterior DLT rates (exact; equal tails)"),
+            Text(self.design.model.describe(), "note"),
+        ]
+
+
+def dose_label(design: "Design") -> str:
+    return f"Dose ({design.unit})" if design.unit else "Dose"
+
+
+def recommend(
+    design: "Design", data: Outcomes, level: float, cap: float | None, ratio: float | None
+) -> Recommendation:
+    level = checked(Probability, level, "level")
+    states = replay(design, data)
+    decisions = decide_next(design, data, states)
+    extra: dict[str, Any] = dict(design._progress(states))
+    if cap is not None or ratio is not None:
+        extra["dose_limit"] = _apply_cap(design, decisions, cap, ratio)
+    used = data.only(p for p in data.patients if p.counted or not design._steered_by_model)
+    posterior = design.model.exact(used)
+    lower, upper = posterior.quantile([(1 - level) / 2, (1 + level) / 2])
+    estimates = used.by_dose().assign(
+        plugin=posterior.plugin,
+        mean=posterior.mean,
+        lower=lower,
+        upper=upper,
+        p_above_target=posterior.p_above(design.target),
+    )
+    stop = bool(decisions.ended[0])
+    return Recommendation(
+        dose=design._dose(decisions.dose[0]),
+        stop=stop,
+        rule=decisions.rule_of(0),
+        reason=decisions.reason(0),
+        places=0 if stop or decisions.dose[0] == NO_DOSE else int(decisions.places[0]),
+        provisional=any(p.counted and p.status == "pending" for p in data.patients),
+        design=design,
+        data=data,
+        level=level,
+        _estimates=estimates,
+        _extra=extra,
+    )
+
+
+def _apply_cap(
+    design: "Design", decisions: Decisions, cap: float | None, ratio: float | None
+) -> float:
+    """Keep one patient's dose to a second organ within `cap`, and return their dose limit."""
+    if cap is None or ratio is None:
+        raise InputError("give both cap and ratio, or neither")
+    if isinstance(design.doses[0], str):
+        raise InputError("a cap needs doses that are numbers")
+    limit = checked(Positive, cap, "cap") / checked(Positive, ratio, "ratio")
+    allowed = int(np.searchsorted(design.doses, limit * (1 + 1e-12), side="right")) - 1
+    why, unit = decisions.reasons_so_far(), f" {design.unit}" if design.unit else ""
+    within = (
+        "no listed dose is within that"
+        if allowed == NO_DOSE
+        else f"the highest listed dose within that is {design._name(allowed)}"
+    )
+    shown = np.floor(limit * 100 * (1 + 1e-12)) / 100
+
+    def say(row: int) -> str:
+        return (
+            f"The cap of {cap:g} at a ratio of {ratio:g} limits this patient to {shown:g}{unit}; "
+            f"{within}. Without the cap: {why(row)}"
+        )
+
+    decisions.cap(~decisions.ended, "cap", np.array([allowed]), say)
+    return limit

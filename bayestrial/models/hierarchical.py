@@ -1,0 +1,115 @@
+"""Rates in several groups, partly pooled."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from bayestrial.data.events import Counts
+from bayestrial.errors import InputError
+from bayestrial.models.base import Model, Posterior
+from bayestrial.numerics import Array
+from bayestrial.priors import Beta, Proper
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+SPREAD_POINTS = 48
+SPREAD_RANGE = 8.0  # in prior standard deviations
+
+
+class HierarchicalRates(Model):
+    """logit(rate) = logit(centre) + spread * offset, with standard normal offsets.
+
+    The centre has the beta `prior`, and the spread a half-normal prior of scale `spread_sd`.
+    """
+
+    prior: Beta = Beta(a=1, b=1)
+    spread_sd: Proper = 1.0
+
+    def pymc(self, data: Counts) -> "pm.Model":
+        import pymc as pm
+
+        events, patients = _by_group(data)
+        with pm.Model(coords={"group": list(data.groups or {})}) as model:
+            centre = pm.Beta("centre", pm.Data("a", self.prior.a), pm.Data("b", self.prior.b))
+            spread = pm.HalfNormal("spread", pm.Data("spread_sd", self.spread_sd))
+            logit = pm.math.logit(centre) + spread * pm.Normal("offset", dims="group")
+            rate = pm.Deterministic("rate", pm.math.invlogit(logit), dims="group")
+            size = pm.Data("patients", patients, dims="group")
+            seen = pm.Data("events_seen", events, dims="group")
+            pm.Binomial("events", size, rate, observed=seen, dims="group")
+        return model
+
+    def exact(self, data: Counts) -> "HierarchicalPosterior":
+        return HierarchicalPosterior(self, *_by_group(data))
+
+    def describe(self) -> str:
+        return (
+            f"Each group's log odds is normal about a centre whose rate has a {self.prior} prior, "
+            f"with a standard deviation whose prior is half-normal with scale {self.spread_sd:g}."
+        )
+
+
+def _by_group(data: Counts) -> tuple[Array, Array]:
+    if not data.groups:
+        raise InputError("a hierarchical model needs counts by group")
+    groups = data.groups.values()
+    return np.array([g.events for g in groups]), np.array([g.patients for g in groups])
+
+
+class HierarchicalPosterior(Posterior):
+    """Quadrature over the centre and the spread, given which the groups are independent.
+
+    A group's likelihood is smoothed by a normal of each spread, as a product of Fourier transforms.
+    """
+
+    def __init__(self, model: HierarchicalRates, events: Array, patients: Array) -> None:
+        a, b = model.prior.a, model.prior.b
+        points, weights = np.polynomial.legendre.leggauss(SPREAD_POINTS)
+        root = (points + 1) / 2  # squared, to crowd the points near no spread
+        spread = SPREAD_RANGE * model.spread_sd * root**2
+        log_spread = np.log(weights * root) - 0.5 * (spread / model.spread_sd) ** 2
+
+        step = min(0.1, 0.8 / np.sqrt(patients.sum() + a + b))
+        reach = min(15 + 20 / min(a, b), 150)
+        count = int((reach + 6 * spread[-1]) / step)
+        logit = step * np.arange(-count, count + 1)
+        rate = special.expit(logit)
+        log_likelihood = np.outer(events, logit) - np.outer(patients, np.logaddexp(0, logit))
+        likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+        frequency = 2 * np.pi * np.fft.rfftfreq(2 * len(logit), step)
+        kernel = np.exp(-0.5 * np.outer(spread, frequency) ** 2)
+        inside = np.abs(logit) <= reach
+
+        def smoothed(values: Array) -> Array:
+            """Averaged over a group's logit, as (spread, centre). Mirrored, so the ends join."""
+            transform = np.fft.rfft(np.concatenate([values, values[::-1]]))
+            return np.fft.irfft(transform * kernel)[:, : len(logit)][:, inside]
+
+        marginals = [np.maximum(smoothed(values), 1e-15) for values in likelihood]
+        log_centre = (a * logit - (a + b) * np.logaddexp(0, logit))[inside]
+        log_mass = log_spread[:, None] + log_centre + sum(map(np.log, marginals))
+        mass = special.softmax(log_mass)
+        self._raw = np.array(
+            [
+                [
+                    (mass * np.clip(smoothed(values * rate**power) / marginal, 0, 1)).sum()
+                    for power in (1, 2)
+                ]
+                for values, marginal in zip(likelihood, marginals, strict=True)
+            ]
+        )
+        self._rest = {
+            "centre": (mass.sum(axis=0), rate[inside]),
+            "spread": (mass.sum(axis=1), spread),
+        }
+
+    def moments(self) -> dict[str, tuple[Array, Array]]:
+        raw = {name: (p @ x, p @ x**2) for name, (p, x) in self._rest.items()}
+        raw["rate"] = self._raw[:, 0], self._raw[:, 1]
+        return {name: (m, np.sqrt(np.maximum(m2 - m**2, 0))) for name, (m, m2) in raw.items()}
+
+    def cdfs(self) -> dict[str, Callable[[Array], Array]]:
+        return {}

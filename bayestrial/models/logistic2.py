@@ -1,0 +1,88 @@
+"""The two-parameter logistic curve on the dose itself."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayestrial.data.cells import Dose
+from bayestrial.data.outcomes import Outcomes, Tally
+from bayestrial.errors import InputError
+from bayestrial.models.dose import DoseModel, Estimates, Tail, observe
+from bayestrial.models.plane_batch import plane_estimates
+from bayestrial.models.plane_quadrature import PlanePosterior
+from bayestrial.numerics import Array
+from bayestrial.priors import BivariateNormal
+from bayestrial.spec import Positive
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Logistic2Curve(DoseModel):
+    """DLT rate = expit(intercept + exp(log_slope) * x).
+
+    x is dose / reference_dose - 1 on the linear scale, and log(dose / reference_dose) on the log.
+    """
+
+    curve: Literal["logistic2"] = "logistic2"
+    scale: Literal["linear", "log"] = "linear"
+    reference_dose: Positive
+    prior: BivariateNormal
+
+    def check_doses(self, doses: Sequence[Dose]) -> None:
+        if any(isinstance(dose, str) for dose in doses):
+            raise InputError("the logistic2 curve needs doses that are numbers")
+        if self.scale == "log" and float(doses[0]) <= 0:
+            raise InputError('on the log scale every dose must be above 0; use scale = "linear"')
+
+    def cautions(self, doses: Sequence[Dose]) -> list[str]:
+        if float(doses[0]) <= self.reference_dose <= float(doses[-1]):
+            return []
+        return [
+            f"The reference dose {self.reference_dose:g} is outside the doses ({doses[0]} to "
+            f"{doses[-1]}), so the intercept's prior describes a dose that is never given."
+        ]
+
+    def scaled(self, doses: ArrayLike) -> Array:
+        """Each dose's x."""
+        ratio = np.asarray(doses, float) / self.reference_dose
+        return np.log(ratio) if self.scale == "log" else ratio - 1
+
+    def unscaled(self, x: ArrayLike) -> Array:
+        """The dose at each x."""
+        with np.errstate(over="ignore"):
+            return self.reference_dose * (np.exp(x) if self.scale == "log" else np.add(x, 1))
+
+    def pymc(self, data: Outcomes) -> "pm.Model":
+        import pymc as pm
+
+        self.check_doses(data.doses)
+        with pm.Model(coords={"dose": data.doses}) as model:
+            mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.sd)
+            rho = pm.Data("correlation", self.prior.correlation)
+            log_slope = pm.Normal("log_slope", mean[1], sd[1])
+            centre = mean[0] + rho * sd[0] * (log_slope - mean[1]) / sd[1]
+            intercept = pm.Normal("intercept", centre, sd[0] * pm.math.sqrt(1 - rho**2))
+            x = pm.Data("x", self.scaled(data.doses), dims="dose")
+            rate = pm.math.invlogit(intercept + pm.math.exp(log_slope) * x)
+            observe(pm.Deterministic("rate", rate, dims="dose"), data)
+        return model
+
+    def exact(self, data: Outcomes) -> PlanePosterior:
+        self.check_doses(data.doses)
+        return PlanePosterior(self.prior, self.scaled(data.doses), data.tally())
+
+    def _estimates(
+        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int
+    ) -> Estimates:
+        return plane_estimates(self.prior, tuple(self.scaled(doses)), tally, tails, size)
+
+    def describe(self) -> str:
+        reference = f"{self.reference_dose:g}"
+        x = f"log(dose / {reference})" if self.scale == "log" else f"(dose / {reference} - 1)"
+        return (
+            f"The two-parameter logistic curve, DLT rate = expit(intercept + slope {x}). The "
+            f"intercept and the log slope have the prior {self.prior}."
+        )

@@ -1,0 +1,91 @@
+"""A rate of its own at each dose: the model behind designs that assume no curve."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayestrial.data.cells import Dose
+from bayestrial.data.outcomes import Outcomes, Tally
+from bayestrial.errors import InputError
+from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.models.dose import DoseModel, DosePosterior, Estimates, Tail, observe
+from bayestrial.numerics import Array
+from bayestrial.priors import Beta
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+DISTANCES = 4000
+
+
+class SeparateRates(DoseModel):
+    """Independent DLT rates, each with the same beta prior."""
+
+    curve: Literal["separate"] = "separate"
+    prior: Beta = Beta(a=1, b=1)
+
+    def check_doses(self, doses: Sequence[Dose]) -> None:
+        """Any doses will do."""
+
+    def pymc(self, data: Outcomes) -> "pm.Model":
+        import pymc as pm
+
+        with pm.Model(coords={"dose": data.doses}) as model:
+            a, b = pm.Data("a", self.prior.a), pm.Data("b", self.prior.b)
+            observe(pm.Beta("rate", a, b, dims="dose"), data)
+        return model
+
+    def exact(self, data: Outcomes) -> "SeparatePosterior":
+        tally = data.tally()
+        if tally.weights is not None:
+            raise InputError("patients weighted by follow-up need a model with a curve")
+        return SeparatePosterior(BetaPosterior.after(self.prior, tally.dlts[0], tally.patients[0]))
+
+    def _estimates(
+        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int
+    ) -> Estimates:
+        rates = BetaPosterior.after(self.prior, tally.dlts, tally.patients)
+        at = [tail.position for tail in tails]
+        above = special.betaincc(rates.a[:, at], rates.b[:, at], [tail.limit for tail in tails])
+        log_evidence = special.betaln(rates.a, rates.b).sum(axis=1)
+        return Estimates(rates.mean, rates.mean, above, log_evidence)
+
+    def describe(self) -> str:
+        return (
+            f"No curve: each dose has its own DLT rate, with the prior {self.prior}, so a dose "
+            "that was not tried keeps that prior."
+        )
+
+
+@dataclass(frozen=True)
+class SeparatePosterior(DosePosterior):
+    rates: BetaPosterior
+
+    def moments(self) -> dict[str, tuple[Array, Array]]:
+        return self.rates.moments()
+
+    def cdfs(self) -> dict[str, Callable[[Array], Array]]:
+        return self.rates.cdfs()
+
+    @property
+    def plugin(self) -> Array:
+        return self.rates.mean
+
+    def p_above(self, limit: float) -> Array:
+        return self.rates.p_above(limit)
+
+    def quantile(self, probabilities: ArrayLike) -> Array:
+        return self.rates.quantile(np.asarray(probabilities)[:, None])
+
+    def p_mtd(self, target: float) -> Array:
+        """Summed over distances from the target: this dose is so far, and all others farther."""
+        distance = np.linspace(0, max(target, 1 - target), DISTANCES)[:, None]
+        farther = self.rates.p_above(np.minimum(target + distance, 1))
+        farther += 1 - self.rates.p_above(np.maximum(target - distance, 0))
+        middle = np.maximum((farther[1:] + farther[:-1]) / 2, 1e-300)
+        chances = (-np.diff(farther, axis=0) * middle.prod(axis=1)[:, None] / middle).sum(axis=0)
+        return chances / chances.sum()

@@ -1,0 +1,153 @@
+"""The CRM's one-parameter curves, which bend a skeleton of guessed DLT rates by a slope."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+from scipy import special
+
+from bayestrial import limits
+from bayestrial.data.cells import Dose
+from bayestrial.data.outcomes import Outcomes, Tally
+from bayestrial.errors import InputError
+from bayestrial.models.dose import DoseModel, Estimates, Tail, observe
+from bayestrial.models.slope_quadrature import SlopePosterior, slope_estimates
+from bayestrial.numerics import Array
+from bayestrial.priors import Exponential, Gamma, Normal
+from bayestrial.spec import Probability
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+SlopePrior = Annotated[Normal | Exponential | Gamma, Field(discriminator="family")]
+
+
+class SkeletonCurve(DoseModel):
+    """link(rate) = slope * link(skeleton). A normal prior is on the log slope, others on the slope.
+
+    Every link is negative and rising, so each dose's rate falls as the slope grows.
+    """
+
+    curve: str
+    skeleton: tuple[Probability, ...] = Field(min_length=1, max_length=limits.DOSES)
+    prior: SlopePrior = Normal(variance=1.34)
+
+    @field_validator("skeleton")
+    @classmethod
+    def _rises(cls, skeleton: tuple[float, ...]) -> tuple[float, ...]:
+        for before, after in pairwise(skeleton):
+            if after <= before:
+                raise ValueError(f"must rise from dose to dose, but {after:g} follows {before:g}")
+        return skeleton
+
+    @abstractmethod
+    def link(self, rate: Any) -> Array: ...
+
+    @abstractmethod
+    def log_rates(self, linked: Array) -> tuple[Array, Array]:
+        """log(rate) and log(1 - rate), from the linked scale."""
+
+    @abstractmethod
+    def _pymc_rate(self, linked: Any) -> Any: ...
+
+    @abstractmethod
+    def _formula(self) -> str: ...
+
+    def check_doses(self, doses: Sequence[Dose]) -> None:
+        if len(doses) != len(self.skeleton):
+            raise InputError(
+                f"the skeleton has {len(self.skeleton)} rates for {len(doses)} doses; "
+                "give one for each dose"
+            )
+
+    def pymc(self, data: Outcomes) -> "pm.Model":
+        import pymc as pm
+
+        self.check_doses(data.doses)
+        with pm.Model(coords={"dose": data.doses}) as model:
+            if isinstance(self.prior, Normal):
+                mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.scale)
+                slope = pm.math.exp(pm.Normal("log_slope", mean, sd))
+            else:
+                shape = pm.Data("prior_shape", self.prior.shape)
+                slope = pm.Gamma("slope", alpha=shape, beta=pm.Data("prior_rate", self.prior.rate))
+            linked = pm.Data("linked_skeleton", self.link(self.skeleton), dims="dose")
+            observe(pm.Deterministic("rate", self._pymc_rate(slope * linked), dims="dose"), data)
+        return model
+
+    def exact(self, data: Outcomes) -> SlopePosterior:
+        self.check_doses(data.doses)
+        return SlopePosterior(self, data.tally())
+
+    def _estimates(
+        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int
+    ) -> Estimates:
+        return slope_estimates(self, tally, tails, size)
+
+    def varied(self, name: str, value: Any) -> Any:
+        if name != "curve" or value == self.curve:
+            return super().varied(name, value)
+        kinds = {"power": PowerCurve, "logistic": LogisticCurve}
+        if value not in kinds:
+            raise InputError(f'curve "{value}": a skeleton takes the power or the logistic curve')
+        return kinds[value](skeleton=self.skeleton, prior=self.prior)
+
+    def describe(self) -> str:
+        skeleton = ", ".join(f"{rate:.3g}" for rate in self.skeleton)
+        on = "log slope" if isinstance(self.prior, Normal) else "slope"
+        return (
+            f"The {self.curve} curve, DLT rate = {self._formula()}, with skeleton {skeleton}. "
+            f"The {on} has the prior {self.prior}."
+        )
+
+
+class PowerCurve(SkeletonCurve):
+    """DLT rate = skeleton ** slope."""
+
+    curve: Literal["power"] = "power"
+
+    def link(self, rate: Any) -> Array:
+        return np.log(rate)
+
+    def log_rates(self, linked: Array) -> tuple[Array, Array]:
+        return linked, np.log(-np.expm1(linked))
+
+    def _pymc_rate(self, linked: Any) -> Any:
+        return linked.exp()
+
+    def _formula(self) -> str:
+        return "skeleton^slope"
+
+
+class LogisticCurve(SkeletonCurve):
+    """DLT rate = expit(intercept + slope * (logit(skeleton) - intercept))."""
+
+    curve: Literal["logistic"] = "logistic"
+    intercept: float = Field(3.0, ge=-10, le=10)
+
+    @model_validator(mode="after")
+    def _below_intercept(self) -> Self:
+        if self.link(self.skeleton[-1]) >= 0:
+            raise ValueError(
+                f"with intercept {self.intercept:g}, the skeleton must stay below "
+                f"{special.expit(self.intercept):.3f}; raise the intercept"
+            )
+        return self
+
+    def link(self, rate: Any) -> Array:
+        return special.logit(rate) - self.intercept
+
+    def log_rates(self, linked: Array) -> tuple[Array, Array]:
+        logit = self.intercept + linked
+        return special.log_expit(logit), special.log_expit(-logit)
+
+    def _pymc_rate(self, linked: Any) -> Any:
+        import pymc as pm
+
+        return pm.math.invlogit(pm.Data("intercept", self.intercept) + linked)
+
+    def _formula(self) -> str:
+        return f"expit({self.intercept:g} + slope (logit skeleton - {self.intercept:g}))"

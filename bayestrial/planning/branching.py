@@ -1,0 +1,28 @@
+"""One step of every trial: all the ways in which its next cohort can turn out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestrial.designs.base import Design
+from bayestrial.numerics import Array, distinct_rows
+
+
+class Fan(NamedTuple):
+    """The outcomes of each trial's next cohort, as (trial, outcome). Unused cells have no ways."""
+
+    patients: Array
+    dlts: Array
+    log_ways: Array
+
+    @classmethod
+    def of(cls, design: Design, places: Array, dlts_so_far: Array) -> tuple["Fan", Array]:
+        """A row for each kind of cohort, and each trial's kind."""
+        first, kind = distinct_rows(places, dlts_so_far)
+        kinds = [design._branches(int(places[row]), int(dlts_so_far[row])) for row in first]
+        shape = len(kinds), max(len(branches.dlts) for branches in kinds)
+        fan = cls(np.zeros(shape, np.int16), np.zeros(shape, np.int16), np.full(shape, -np.inf))
+        for row, branches in enumerate(kinds):
+            for whole, part in zip(fan, branches, strict=True):
+                whole[row, : len(part)] = part
+        return fan, kind

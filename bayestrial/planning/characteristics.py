@@ -1,0 +1,127 @@
+"""A design's operating characteristics: exact where the budget allows, and otherwise simulated."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import add
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from bayestrial import limits
+from bayestrial.designs.base import Design
+from bayestrial.designs.crm import CRM
+from bayestrial.errors import InputError, log
+from bayestrial.models.logistic2 import Logistic2Curve
+from bayestrial.numerics import Array
+from bayestrial.planning.accrual import simulate_accrual
+from bayestrial.planning.characteristics_table import Characteristics, scenario_figures
+from bayestrial.planning.ledger import Ledger
+from bayestrial.planning.walk import enumerate_trials, simulate_trials
+from bayestrial.spec import Rate, checked
+from bayestrial.workers import run_tasks, seeded_blocks
+
+Method = Literal["auto", "exact", "simulate"]
+Truth = Sequence[float] | Sequence[Sequence[float]] | Mapping[str, Sequence[float]]
+
+STATES = {"auto": 150_000, "exact": 750_000}  # the most that are kept after each cohort
+TOLERANCE = 1e-3  # "auto" simulates rather than drop more probability than this
+TRIALS, BLOCK = 100_000, 12_500
+SLOW_TRIALS, SLOW_BLOCK = 10_000, 1_250  # where trials seldom share a state, or a state costs more
+MOST_SCENARIOS = 100
+
+
+def design_characteristics(
+    design: Design,
+    truth: Truth | None = None,
+    *,
+    method: Method = "auto",
+    trials: int | None = None,
+    seed: int = 1,
+    scheduler: str | None = None,
+) -> Characteristics:
+    scenarios = scenarios_of(design, truth)
+    rates, method = np.array(list(scenarios.values())), checked(Method, method, "method")
+    if design._most_patients is None:
+        raise InputError("operating characteristics need an end: give the design max_patients")
+    timed = isinstance(design, CRM) and design.weights != "none"
+    costly = design._steered_by_model and isinstance(design.model, Logistic2Curve)
+    if trials is not None:
+        trials = checked(Annotated[int, Field(ge=2, le=limits.TRIALS)], trials, "trials")
+    if timed and method == "exact":
+        raise InputError("a TITE-CRM depends on arrival times, so it can only be simulated")
+
+    if method != "simulate" and not timed:
+        budget = STATES[method if design._steered_by_model else "exact"] // (10 if costly else 1)
+        ledger = enumerate_trials(design, rates, budget, TOLERANCE if method == "auto" else 1.0)
+        if ledger is not None:
+            rows = [
+                scenario_figures(design, ledger, i, *s) for i, s in enumerate(scenarios.items())
+            ]
+            return Characteristics({"": design}, rows)
+        log.info("There are too many states to enumerate; simulating instead.")
+
+    trials = trials or (SLOW_TRIALS if timed or costly else TRIALS)
+    # Every scenario gets the same streams, so its figures do not depend on the other scenarios.
+    blocks = seeded_blocks(trials, SLOW_BLOCK if timed or costly else BLOCK, seed)
+    tasks = [(design, row, *block) for row in rates for block in blocks]
+    done: list[Ledger] = run_tasks(
+        simulate_accrual if timed else simulate_trials, tasks, "Simulating", scheduler
+    )
+    rows = [
+        scenario_figures(
+            design, reduce(add, done[i * len(blocks) : (i + 1) * len(blocks)]), 0, *s, trials
+        )
+        for i, s in enumerate(scenarios.items())
+    ]
+    return Characteristics({"": design}, rows, seed)
+
+
+def compare_designs(
+    designs: Mapping[str, Design], truth: Truth | None, **how: Any
+) -> Characteristics:
+    """Several designs in one table, under `truth` or else the first scenarios that any has."""
+    if len({design.doses for design in designs.values()}) != 1:
+        raise InputError("designs can be compared only if they have the same doses")
+    source = next((d for d in designs.values() if d.scenarios), next(iter(designs.values())))
+    truth = {name: list(rates) for name, rates in scenarios_of(source, truth).items()}
+    parts = {name: design_characteristics(design, truth, **how) for name, design in designs.items()}
+    rows = [{"design": name} | row for name, part in parts.items() for row in part._rows]
+    seeds = [part.seed for part in parts.values() if part.seed is not None]
+    return Characteristics(dict(designs), rows, seeds[0] if seeds else None)
+
+
+def scenarios_of(design: Design, truth: Truth | None) -> dict[str, Array]:
+    """Named scenarios: those given, else the design's, else a few about its target."""
+    named: Mapping[str, Any]
+    if truth is None:
+        named = design.scenarios or _usual_scenarios(design)
+    elif isinstance(truth, Mapping):
+        named = truth
+    else:
+        rows: Any = truth if any(map(np.ndim, truth)) else [truth]
+        named = {f"Scenario {number}": row for number, row in enumerate(rows, start=1)}
+    limits.at_most(len(named), MOST_SCENARIOS, "scenarios")
+    if not named:
+        raise InputError("truth: give at least one scenario")
+    scenarios = {}
+    for name, given in named.items():
+        rates = np.array(checked(list[Rate], np.asarray(given).tolist(), "truth"))
+        if len(rates) != len(design.doses):
+            raise InputError(
+                f"truth: {len(rates)} rates for {len(design.doses)} doses; give one for each dose"
+            )
+        if (np.diff(rates) < 0).any():
+            log.warning("%s: the true DLT rate falls as the dose rises.", name)
+        scenarios[str(name)] = rates
+    return scenarios
+
+
+def _usual_scenarios(design: Design) -> dict[str, Array]:
+    """The target at the start, halfway up and at the top, with the odds doubling at each dose."""
+    log.info("No scenarios were given, so the odds of a DLT are taken to double at each dose.")
+    scenarios = {}
+    for mtd in sorted({design._start, (design._start + design._top) // 2, design._top}):
+        odds = design.target / (1 - design.target) * 2.0 ** (np.arange(len(design.doses)) - mtd)
+        scenarios[f"MTD is {design._name(mtd)}"] = odds / (1 + odds)
+    return scenarios

@@ -1,0 +1,188 @@
+"""Operating characteristics of dose-finding designs, as a result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayestrial.designs.base import Design
+from bayestrial.designs.crm import CRM
+from bayestrial.designs.recommendation import dose_label
+from bayestrial.numerics import Array
+from bayestrial.planning.accrual import mean_gap
+from bayestrial.planning.benchmark import optimal_selection
+from bayestrial.planning.ledger import Ledger, true_mtd
+from bayestrial.planning.pathway_table import ENDINGS
+from bayestrial.results import Block, Grid, Heading, Result, Text
+
+_OVERALL = {
+    "p_correct": "P(true MTD)",
+    "p_no_dose": "P(no dose)",
+    "mean_patients": "Patients",
+    "mean_dlts": "DLTs",
+    "share_above_mtd": "Share above MTD",
+}
+_BY_DOSE = {
+    "truth": "True DLT rate",
+    "p_select": "P(select)",
+    "benchmark": "Benchmark",
+    "patients": "Patients",
+    "dlts": "DLTs",
+}
+_FORMATS = {"truth": ".3g"} | dict.fromkeys(
+    ["patients", "dlts", "mean_patients", "mean_dlts"], ".1f"
+)
+
+
+def scenario_figures(
+    design: Design, ledger: Ledger, index: int, name: str, truth: Array, trials: int | None = None
+) -> dict[str, Any]:
+    """One scenario's figures, named as in the JSON. `trials` is None unless it was simulated."""
+    sums = {key: values[index] / (trials or 1) for key, values in ledger.sums.items()}
+    mtd, share = true_mtd(truth, design.target), sums["above"] / sums["size"]
+    size = round(sums["size"] / (1 - sums["dropped"]))
+    if not design._own_cohorts:
+        size = design.max_patients
+    stops = {rule: mass[index] / (trials or 1) for rule, mass in sorted(ledger.stops.items())}
+    figures = {
+        "scenario": name,
+        "method": "simulate" if trials else "pruned" if sums["dropped"] else "exact",
+        "trials": trials,
+        "dropped": sums["dropped"],
+        "doses": design.doses,
+        "truth": truth,
+        "true_mtd": design.doses[mtd],
+        "p_select": sums["selected"][:-1],
+        "p_no_dose": sums["selected"][-1],
+        "p_correct": sums["selected"][mtd],
+        "p_stop": stops,
+        "patients": sums["patients"],
+        "dlts": sums["dlts"],
+        "mean_patients": sums["size"],
+        "mean_dlts": sums["all_dlts"],
+        "share_above_mtd": share,
+        "sample_size": [
+            {"patients": n, "probability": p} for n, p in enumerate(sums["sizes"]) if p
+        ],
+        "benchmark": optimal_selection(truth, design.target, size),
+        "benchmark_patients": size,
+    }
+    if trials is None:
+        return figures | {"se": None}
+
+    def se(variance: Array) -> Array:
+        return np.sqrt(np.maximum(variance, 0) / (trials - 1))
+
+    counts = {
+        "patients": "patients",
+        "dlts": "dlts",
+        "mean_patients": "size",
+        "mean_dlts": "all_dlts",
+    }
+    about_share = (
+        sums["above_squared"] - 2 * share * sums["above_by_size"] + share**2 * sums["size_squared"]
+    )
+    errors: dict[str, Any] = {
+        **{
+            key: se(figures[key] * (1 - figures[key]))
+            for key in ("p_select", "p_no_dose", "p_correct")
+        },
+        **{key: se(sums[f"{of}_squared"] - sums[of] ** 2) for key, of in counts.items()},
+        "p_stop": {rule: se(p * (1 - p)) for rule, p in stops.items()},
+        "share_above_mtd": se(about_share) / sums["size"],
+    }
+    return figures | {"se": errors}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Characteristics(Result):
+    """`table` has a row for each scenario and dose, and `overall` one for each scenario."""
+
+    _designs: dict[str, Design]
+    _rows: list[dict[str, Any]]
+    seed: int | None = None
+
+    @property
+    def _keys(self) -> list[str]:
+        return [key for key in ("scenario", "design") if key in self._rows[0]]
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        keys = [*self._keys, "method", "true_mtd", *_OVERALL, "dropped", "trials"]
+        return pd.DataFrame(self._rows)[keys]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        frames = []
+        for row in self._rows:
+            columns = {key: row[key] for key in [*self._keys, "method"]}
+            columns["dose"] = pd.Series(row["doses"], dtype=object)
+            columns |= {key: row[key] for key in [*_BY_DOSE, *_OVERALL, "dropped"]}
+            errors = (row["se"] or {}).items()
+            frames.append(
+                pd.DataFrame(columns | {f"{k}_se": v for k, v in errors if k != "p_stop"})
+            )
+        return pd.concat(frames, ignore_index=True)
+
+    def _json(self) -> Any:
+        return self._rows
+
+    def _blocks(self) -> list[Block]:
+        overall = self.overall.drop(columns=["dropped", "trials"])
+        order = {name: rank for rank, name in enumerate(dict.fromkeys(overall.scenario))}
+        overall = overall.sort_values("scenario", key=lambda s: s.map(order), kind="stable")
+        labels = _OVERALL | {"true_mtd": "True MTD"}
+        blocks: list[Block] = [
+            *(Text(sentence, "lead") for sentence in self._methods()),
+            Grid(overall, labels, _FORMATS | {"true_mtd": "g"}),
+        ]
+        for row in sorted(self._rows, key=lambda row: order[row["scenario"]]):
+            blocks += self._detail(row)
+        note = (
+            "The true MTD is the dose whose true rate is nearest the target. The benchmark is the "
+            "chance of selecting each dose had every patient's outcome at every dose been seen."
+        )
+        return [*blocks, Text(note, "note")]
+
+    def _methods(self) -> list[str]:
+        sentences = []
+        for name, design in self._designs.items():
+            rows = [row for row in self._rows if row.get("design", "") == name]
+            dropped = max(row["dropped"] for row in rows)
+            if rows[0]["trials"]:
+                worst = max(max(*row["se"]["p_select"], row["se"]["p_no_dose"]) for row in rows)
+                how = (
+                    f"Simulated: {rows[0]['trials']:,} trials a scenario, seed {self.seed}. The "
+                    f"standard error of a chance of selection is at most {worst:.2g}."
+                )
+                if isinstance(design, CRM) and design.weights != "none":
+                    how += (
+                        f" Patients arrive {mean_gap(design):g} days apart"
+                        f"{' on average' * (design.accrual == 'poisson')} (days_between_patients)."
+                    )
+            elif dropped:
+                how = (
+                    f"Enumerated, less the least likely states: each chance is at most {dropped:.2g} "
+                    f"too low, and each mean at most {dropped * (design._most_patients or 0):.2g}."
+                )
+            else:
+                how = "Exact: every path of the trial is counted."
+            sentences.append(f"{name}: {how}" if name else how)
+        return sentences
+
+    def _detail(self, row: dict[str, Any]) -> list[Block]:
+        design = self._designs[row.get("design", "")]
+        columns = {"dose": pd.Series(row["doses"], dtype=object)} | {k: row[k] for k in _BY_DOSE}
+        if row["se"]:
+            columns["se"] = row["se"]["p_select"]
+        labels = _BY_DOSE | {"dose": dose_label(design), "se": "SE of P(select)"}
+        stops = "; ".join(f"{ENDINGS[rule]} {p:.3f}" for rule, p in row["p_stop"].items())
+        sizes = pd.DataFrame(row["sample_size"])
+        below = sizes.probability.cumsum() / sizes.probability.sum()
+        low, median, high = sizes.patients.to_numpy()[below.searchsorted([0.05, 0.5, 0.95])]
+        return [
+            Heading(": ".join(row[key] for key in self._keys), 2),
+            Grid(pd.DataFrame(columns), labels, _FORMATS | {"se": ".4f"}),
+            Text(f"Ends: {stops}. Sample size: median {median}, 5% to 95% from {low} to {high}."),
+        ]

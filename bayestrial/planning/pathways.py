@@ -1,0 +1,146 @@
+"""Dose transition pathways: what the design will do after every outcome of the next cohorts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from bayestrial import limits
+from bayestrial.data.outcomes import Outcomes
+from bayestrial.designs.base import Design
+from bayestrial.designs.crm import CRM
+from bayestrial.designs.history import cohorts_of, needs_order, replay, with_uncounted
+from bayestrial.designs.states import Decisions, States
+from bayestrial.errors import log
+from bayestrial.numerics import Array
+from bayestrial.planning.branching import Fan
+from bayestrial.planning.pathway_table import Path, Pathways
+from bayestrial.spec import checked
+
+DEFAULT_COHORTS = 3
+CohortSizes = Annotated[
+    list[Annotated[int, Field(ge=1, le=1000)]], Field(min_length=1, max_length=200)
+]
+
+
+@dataclass(frozen=True)
+class Front:
+    """The paths that are still growing. `steps` is (path, cohort, [dose, patients, DLTs])."""
+
+    states: States
+    steps: Array
+    log_ways: Array
+
+    def __getitem__(self, rows: Array) -> "Front":
+        return Front(self.states[rows], self.steps[rows], self.log_ways[rows])
+
+    def grown(self, states: States, step: Sequence[Array], log_ways: Array) -> "Front":
+        steps = np.concatenate([self.steps, np.column_stack(step)[:, None, :]], axis=1)
+        return Front(states, steps, self.log_ways + log_ways)
+
+
+def pathways(
+    design: Design,
+    data: Outcomes | str | None = None,
+    cohorts: Sequence[int] | None = None,
+    *,
+    initial: bool = True,
+    pad: bool = False,
+    numbered: bool = False,
+) -> Pathways:
+    """Every path over the next `cohorts` (their sizes), after any pending outcomes.
+
+    `initial=False` leaves out a CRM's initial design. `pad` repeats ended paths to fill the table,
+    and `numbered` writes the doses as 1, 2, 3, as published tables do.
+    """
+    sizes = [design.cohort_size] * DEFAULT_COHORTS if cohorts is None else list(cohorts)
+    sizes = checked(CohortSizes, sizes, "cohorts")
+    if design._own_cohorts and any(size != design.cohort_size for size in sizes):
+        log.warning("This design sets its own cohort sizes; showing %d cohorts.", len(sizes))
+    if not initial and isinstance(design, CRM):
+        design = design.replace(initial=(), start=design.doses[design._start])
+    data = design._data(data)
+    now = replay(design, data)
+    start = _evidence(design, now)[0]
+    paths: list[Path] = []
+    for front, decisions, rows in path_ends(design, data, sizes):
+        chances = np.exp(front.log_ways + _evidence(design, front.states) - start)
+        for row, steps, probability in zip(rows, front.steps.tolist(), chances, strict=True):
+            paths.append(
+                Path(
+                    steps=tuple(map(tuple, steps)),
+                    dose=int(decisions.dose[row]),
+                    ends=decisions.rule_of(row) if decisions.ended[row] else None,
+                    reason=decisions.reason(row),
+                    probability=float(probability),
+                )
+            )
+    paths.sort(key=lambda path: [(dlts, -patients) for _, patients, dlts in path.steps])
+    pending = [cohort for cohort in cohorts_of(design, data) if cohort.pending]
+    seen = pending[-1].dlts if pending else int(design._decide(now).dlts_so_far[0])
+    return Pathways(design, data, tuple(paths), len(pending), seen, tuple(sizes), pad, numbered)
+
+
+def _evidence(design: Design, states: States) -> Array:
+    return design.model.estimates(design.doses, states.tally(with_uncounted=True)).log_evidence
+
+
+def path_ends(
+    design: Design, data: Outcomes, sizes: Sequence[int]
+) -> list[tuple[Front, Decisions, Array]]:
+    """The paths of each length, with the decisions that end them and their rows in those."""
+    front, ends, finished = _after_pending(design, data), [], 0
+    for size in [*sizes, 0]:
+        decisions = design._decide(front.states)
+        over = decisions.ended | (size == 0)
+        if over.any():
+            ends.append((front[over], decisions, np.flatnonzero(over)))
+            finished += int(over.sum())
+        if over.all():
+            break
+        places = decisions.places
+        if not design._own_cohorts:
+            places = np.minimum(
+                size, (design.max_patients or 2**30) - front.states.enrolled.astype(int)
+            )
+        going = np.flatnonzero(~over)
+        fan, kind = Fan.of(design, places[going], decisions.dlts_so_far[going])
+        _within_limit(finished + np.isfinite(fan.log_ways).sum(axis=1)[kind].sum())
+        parent, outcome = np.nonzero(np.isfinite(fan.log_ways)[kind])
+        patients, dlts, log_ways = (part[kind[parent], outcome] for part in fan)
+        front, dose = front[going[parent]], decisions.dose[going[parent]]
+        states = design._advance(front.states, dose, patients, dlts)
+        front = front.grown(states, (dose, patients, dlts), log_ways)
+    return ends
+
+
+def _within_limit(rows: int) -> None:
+    limits.at_most(
+        rows,
+        limits.PATHWAY_ROWS,
+        "or more pathway rows",
+        "Ask for fewer or smaller cohorts, and go on from a later point with --outcomes; or use "
+        "oc, which sums over all paths.",
+    )
+
+
+def _after_pending(design: Design, data: Outcomes) -> Front:
+    """The trial so far, branched on every way in which its pending patients can turn out."""
+    needs_order(data)
+    front = Front(design._fresh(), np.zeros((1, 0, 3), int), np.zeros(1))
+    for cohort in cohorts_of(design, data):
+        size, pending = len(cohort.patients), cohort.pending
+        if not pending:
+            front = replace(front, states=cohort.advance(design, front.states, size, cohort.dlts))
+            continue
+        _within_limit(len(front.states) * (len(pending) + 1))
+        # A patient followed without a DLT for a weight w can still have one in the other 1 - w.
+        ways = np.poly([patient.weight - 1 for patient in pending])
+        parent, dlts = np.divmod(np.arange(len(front.states) * len(ways)), len(ways))
+        front, same = front[parent], np.ones(len(parent), int)
+        states = cohort.advance(design, front.states, size, cohort.dlts + dlts)
+        step = (same * cohort.position, same * len(pending), dlts)
+        front = front.grown(states, step, np.log(ways[dlts]))
+    return replace(front, states=with_uncounted(front.states, data))
