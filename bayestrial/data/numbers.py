@@ -4,7 +4,9 @@ import math
 import re
 from collections.abc import Iterable
 
-_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-"))
+_DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), "-")
+_FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789+-."}
+_PLAIN = _DASHES | _FULL_WIDTH
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?) ?"
     r"(?P<whole>[1-9]\d{0,2}(?P<gap>[., '\u2019])\d{3}(?:(?P=gap)\d{3})*(?!\d)|\d+|(?=[.,]\d))"
@@ -18,7 +20,7 @@ def leading(cell: str) -> tuple[dict[str, float], str]:
 
     "1,234" has two readings, "0,5" has one, and "12" has one whose mark is "".
     """
-    found = _NUMBER.match(cell.translate(_SIGNS))
+    found = _NUMBER.match(cell.translate(_PLAIN))
     if not found or (found["gap"] and found["gap"] == found["mark"]):
         return {}, cell
     sign, whole, gap, mark, fraction, power = found.groups("")

@@ -219,7 +219,8 @@ class Table:
             for row, cell in self.frame[header].items():
                 value, message = None, None
                 if cells.is_missing(cell) and not cells.is_one_of(cell, keep):
-                    message = "is blank; fill it in" if required else None
+                    blank = "is blank" if cell is None else f'"{cell}" stands for a blank'
+                    message = f"{blank}; fill it in" if required else None
                 else:
                     try:
                         cells.check(cell, may_merge=column in _MAY_MERGE)

@@ -61,15 +61,13 @@ def decode(content: bytes, name: str, encoding: str | None, mend: str) -> str:
     """
     marked = next((known for mark, known in _MARKS.items() if content.startswith(mark)), None)
     stated = marked or (codec(encoding) if encoding else _unmarked_utf16(content))
-    tried = stated or "utf-8"
     try:
         try:
-            text = content.decode(tried)
+            text = content.decode(stated or "utf-8")
         except UnicodeDecodeError as error:
             if stated or b"\0" in content:
                 raise
-            tried = WINDOWS
-            text = content.decode(tried)
+            text = content.decode(WINDOWS)
             near = text[error.start - min(error.start, 10) : error.start + 10]
             log.warning(
                 '%s is not UTF-8, and was read as Windows-1252. If "%s" in line %d is wrong, %s.',
@@ -77,12 +75,12 @@ def decode(content: bytes, name: str, encoding: str | None, mend: str) -> str:
             )
     except UnicodeDecodeError as error:
         if not stated and b"\0" in content:
-            raise _not_text(name) from None
-        line = _line(content, error.start)
-        raise InputError(f"{name}, line {line}: this is not {tried} text; {mend}") from None
+            raise _not_text(name, _line(content, content.index(0))) from None
+        line, kind = _line(content, error.start), stated or "UTF-8 or Windows-1252"
+        raise InputError(f"{name}, line {line}: this is not {kind} text; {mend}") from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
-        raise _not_text(name)
+        raise _not_text(name, text.count("\n", 0, text.index("\0")) + 1)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -99,5 +97,7 @@ def _line(content: bytes, position: int) -> int:
     return max(content.count(end, 0, position) for end in (b"\n", b"\r")) + 1
 
 
-def _not_text(name: str) -> InputError:
-    return InputError(f"{name} is not text, nor any other kind of file that can be read here")
+def _not_text(name: str, line: int) -> InputError:
+    return InputError(
+        f"{name} is not text: line {line} has a zero byte. If it is the right file, save it again"
+    )

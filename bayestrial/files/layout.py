@@ -6,7 +6,7 @@ from itertools import islice
 
 import pandas as pd
 
-from bayestrial.data import cells, headers
+from bayestrial.data import cells, headers, numbers
 from bayestrial.data.table import Table
 from bayestrial.errors import InputError, log
 from bayestrial.files.sheet import Row, Sheet
@@ -64,6 +64,7 @@ def as_table(sheet: Sheet, expected: Collection[str]) -> Table:
         if number > first and len(_filled(row)) > len(_filled(picked)):
             unnamed |= {position for position, cell in enumerate(row) if cell}
 
+    _check_one_table(sheet, first, expected)
     _check_above(sheet.name, above, body, first)
     _drop_footer(sheet.name, body)
     if stray := sorted(unnamed.difference(named)):
@@ -90,6 +91,18 @@ def _shape(row: Row) -> tuple[bool | None, ...]:
     return tuple(None if cell is None else any(map(str.isdigit, cell)) for cell in row)
 
 
+def _check_one_table(sheet: Sheet, header: int, expected: Collection[str]) -> None:
+    """Refuse another header with figures under it, or its table would pass for a title."""
+    top = {number: row for number, row in sheet.rows.items() if number < header}
+    other, names = find_header(top, expected)
+    below = (cell for number, row in top.items() if number > other for cell in _filled(row))
+    if names > 1 and any(map(numbers.readings, below)):
+        raise InputError(
+            f"{sheet.name}: rows {other} and {header} each start a table; "
+            "give each table a file or a sheet of its own"
+        )
+
+
 def _check_above(name: str, above: dict[int, Row], body: dict[int, Row], header: int) -> None:
     """Refuse data above the header, which is where sorting a whole sheet leaves it."""
     shapes = {_shape(row) for row in islice(body.values(), 1000)} if above else set()
@@ -113,10 +126,11 @@ def _drop_footer(name: str, body: dict[int, Row]) -> None:
             category = any(other[position] == label for other in body.values())
             kind = "" if category or any(map(_WORD.search, others)) else "totals"
         else:
-            alone = position == 0 and len(row) > 1 and set(others) <= {label}
+            alone = position == 0 and len(row) > 1 and not others
             words = len(_WORD.findall(label)) + (last - 1 not in body and " " in label) * 2
             prose = alone and words >= 3 and not label[0].isdigit()
-            kind = "a footnote" if prose or _FOOTNOTE.match(label) else ""
+            marked = _FOOTNOTE.match(label) and all(" " in other for other in others)
+            kind = "a footnote" if prose or marked else ""
         if not kind:
             body[last] = row
             return

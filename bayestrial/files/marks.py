@@ -72,6 +72,8 @@ def xlsx_marks(archive: zipfile.ZipFile, name: str) -> dict[str, Marks]:
     links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     parts = {link.get("Id"): link.get("Target", "") for link in links}
     mac = any(p.get("date1904") in ("1", "true") for p in book.iterfind("{*}workbookPr"))
+    # A program that cannot calculate stores 0 for each formula, and asks for this.
+    stale = any(p.get("fullCalcOnLoad") in ("1", "true") for p in book.iterfind("{*}calcPr"))
     digits = {}
     if "xl/styles.xml" in archive.namelist():
         styles = fromstring(archive.read("xl/styles.xml"))
@@ -92,11 +94,13 @@ def xlsx_marks(archive: zipfile.ZipFile, name: str) -> dict[str, Marks]:
                 marks.merged.append((_place(corners[0]), _place(corners[-1])))
             else:
                 row = int(element.get("r", row + 2)) - 1
-                _xlsx_row(element, row, digits, marks, name)
+                _xlsx_row(element, row, digits, stale, marks, name)
     return sheets
 
 
-def _xlsx_row(element: Element, row: int, digits: dict[str, int], marks: Marks, name: str) -> None:
+def _xlsx_row(
+    element: Element, row: int, digits: dict[str, int], stale: bool, marks: Marks, name: str
+) -> None:
     if element.get("hidden") in ("1", "true"):
         marks.hidden_rows.add(row)
     column = -1
@@ -105,9 +109,11 @@ def _xlsx_row(element: Element, row: int, digits: dict[str, int], marks: Marks, 
         inner = {_local(child.tag): child.text for child in cell}
         if inner:
             marks.reach(row + 1, column + 1, name)
+        value = inner.get("v")
+        stored = value or ("v" in inner and cell.get("t") == "str")
         if cell.get("t") == "e":
-            marks.faults[row, column] = inner.get("v") or "#VALUE!"
-        elif "f" in inner and not inner.get("v") and (cell.get("t") != "str" or "v" not in inner):
+            marks.faults[row, column] = value or "#VALUE!"
+        elif "f" in inner and (not stored or (stale and value == "0")):
             marks.faults[row, column] = _UNCALCULATED
         elif zeros := digits.get(cell.get("s", "0")):
             marks.digits[row, column] = zeros

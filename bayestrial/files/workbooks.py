@@ -87,11 +87,10 @@ def _sheet(name: str, values: list[list[Any]], marks: Marks) -> Sheet:
     for (row, column), digits in marks.digits.items():
         if row < height and column < width and (cell := grid[row][column]) and cell.isdigit():
             grid[row][column] = cell.zfill(digits)
-    for (top, left), (bottom, right) in marks.merged:
+    for (top, left), (bottom, _) in marks.merged:
         if top < height and left < width and (cell := grid[top][left]):
             # Across columns only the first holds the text, or a header would seem to be repeated.
-            shared = Merged(cell) if bottom > top or right > left else cell
             for line in grid[top : bottom + 1]:
-                line[left] = shared
+                line[left] = Merged(cell)
     hidden = {row + 1 for row in marks.hidden_rows}
     return Sheet(name, dict(enumerate(grid, 1)), hidden, day_zero=marks.day_zero)

@@ -3,12 +3,14 @@
 import datetime
 import io
 import random
+import re
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
 import pytest
+from support import ROOT
 from table_forms import CLEAN, FIXTURES, FORMS, marked_workbook, table, typed_rows, workbook
 
 from bayestrial import limits
@@ -35,6 +37,10 @@ REFUSED = {
     "ditto marks": ('dose,dlt,site\n1,0,A\n1,0,"\n1,1,"\n1,0,B\n', "row 3: a quotation mark"),
     "header sorted into the data": ("1,1,no\n" + TOP + "2,1,yes\n", "row 1: this looks like data"),
     "header sorted to the end": ("1,1,no\n2,1,yes\n" + TOP, "row 1: this looks like data"),
+    "two tables": (
+        TOP + "1,1,no\n\ndose,patients,dlts,rate\n1,1,0,0\n",
+        "rows 1 and 4 each start a table",
+    ),
     "web page": ("<html><table><tr><td>dose", "is a web page"),
     "picture": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not text"),
     "mark that lies": (b"\xef\xbb\xbf" + CLEAN.encode("cp1252"), "line 2: this is not utf-8"),
@@ -95,7 +101,7 @@ def test_what_is_assumed_is_said(tmp_path, caplog, form, note):
     assert note in caplog.text
 
 
-@pytest.mark.parametrize("last", ["Jane Doe,,", "#3,1,no", "3 1 no", "ALL,1,0", "Source 3,1,no"])
+@pytest.mark.parametrize("last", ["Jane Doe,,", "#3,1,no", "3 1 no", "ALL,1,0", "*Jane Doe,1,yes"])
 def test_a_last_patient_is_not_taken_for_a_footnote(tmp_path, last):
     assert len(table(tmp_path, f"{TOP}1,1,no\n2,1,no\n{last}\n")) == 3
 
@@ -149,9 +155,12 @@ def test_what_a_workbook_shows_beyond_its_values(caplog, kind):
         found.flags("response")
 
 
-def test_a_formula_with_no_stored_value_is_not_pending(tmp_path):
+@pytest.mark.parametrize("placeholder", [b"<v/>", b"<v>0</v>"])
+def test_a_formula_that_was_never_calculated_is_no_outcome(tmp_path, placeholder):
+    with zipfile.ZipFile(io.BytesIO(marked_workbook())) as book:
+        parts = {n: re.sub(rb"<v ?/>|<v></v>", placeholder, book.read(n)) for n in book.namelist()}
     with pytest.raises(InputError, match=r"row 3.*has no stored value"):
-        table(tmp_path, marked_workbook()).flags("dlt")
+        table(tmp_path, zipped(parts)).flags("dlt")
 
 
 def test_dates_that_a_spreadsheet_has_half_converted(tmp_path):
@@ -182,6 +191,12 @@ def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_built(tmp_path):
     content = workbook({"a": typed_rows()}, edit=lambda b: b.active.cell(1_000_000, 16_000, "x"))
     with pytest.raises(InputError, match="1,000,000 rows"):
         table(tmp_path, content)
+
+
+def test_the_documented_limits_are_the_real_ones():
+    section = (ROOT / "docs" / "input.md").read_text("utf-8").split("## Limits")[1]
+    stated = [int(n.replace(",", "")) for n in re.findall(r"(?m)^\|[^|]+\| ([\d,]+) \|$", section)]
+    assert sorted(stated) == sorted(v for name, v in vars(limits).items() if name.isupper())
 
 
 def test_a_dataframe_past_the_limit():
