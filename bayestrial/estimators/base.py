@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from bayestrial.data.table import Table
 from bayestrial.estimators.selection import ALL, Population, Selection, Tables
@@ -47,6 +47,12 @@ class WeightedBenchmark(Spec):
 
     column: str
     rates: dict[str, Probability] = Field(min_length=1)
+
+
+Benchmark = Annotated[
+    Annotated[Probability, Tag("rate")] | Annotated[WeightedBenchmark, Tag("weighted")],
+    Discriminator(lambda b: "weighted" if isinstance(b, Mapping | WeightedBenchmark) else "rate"),
+]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,14 @@ import pandas as pd
 from pydantic import model_validator
 
 from bayestrial.data.table import Table
+from bayestrial.errors import log
 from bayestrial.estimators.recovery import Recovery
 from bayestrial.estimators.selection import Cell, Population, Tables, overlap
 from bayestrial.spec import Spec
 from bayestrial.text import listed
 
 EVENT, COMPETING, CENSORED = "event", "competing", "censored"
+_UNMEASURED_DAYS = 14
 
 
 class FollowUp(Spec):
@@ -64,16 +66,22 @@ class FollowUp(Spec):
         own = [*self.event_dates, *self.competing_dates] or self._columns()
         return any(map(table.has, own))
 
-    def _times(self, people: Population, tables: Tables) -> pd.DataFrame:
+    def _times(self, people: Population, tables: Tables, horizon: float) -> pd.DataFrame:
         """`days` and `cause` for each patient. `days` is missing while the outcome is pending."""
         table = people.table
         start = table.dates(self.start) if self.start else None
         first = self._from_status(table) if start is None else self._from_dates(table, start)
         if self.recovery is not None:
-            recovered = self.recovery.days(people, tables, start)
+            counts = self.recovery.days(people, tables, start)
             begun = first.notna().any(axis=1) if start is None else start.notna()
-            first[EVENT] = recovered.replace(np.inf, np.nan)
-            first = first.where(recovered.notna() & begun, axis=0)
+            first[EVENT] = counts["recovered"]
+            first = first.where(counts["last_measured"].notna() & begun, axis=0)
+            unseen = first.min(axis=1).clip(upper=horizon) - counts["last_measured"]
+            if stale := list(people.patient[unseen > _UNMEASURED_DAYS]):
+                log.warning(
+                    "%s: taken as not recovered, but the %s values stop over %d days early.",
+                    *(listed(stale), self.recovery.value, _UNMEASURED_DAYS),
+                )
         tied = first[EVENT] == first[COMPETING]
         if self.same_day is None:
             for row in first.index[tied]:

@@ -10,10 +10,10 @@ from pydantic import model_validator
 from bayestrial.data.events import Counts
 from bayestrial.data.table import Table
 from bayestrial.estimators.base import (
+    Benchmark,
     Endpoint,
     Sample,
     Samples,
-    WeightedBenchmark,
     pending_note,
     percent,
     questions,
@@ -25,7 +25,6 @@ from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.question import Question
 from bayestrial.priors import Beta
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.spec import Probability
 from bayestrial.text import chance
 
 
@@ -58,7 +57,7 @@ class Proportion(Binary):
     """The share of patients with an outcome. The test is one-sided, at (1 - level) / 2."""
 
     kind: Literal["proportion"] = "proportion"
-    benchmark: Probability | WeightedBenchmark | None = None
+    benchmark: Benchmark | None = None
     higher_is_better: bool | None = None
     test: Test = "exact"
     prior: Beta = Beta(a=1, b=1)

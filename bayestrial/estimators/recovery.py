@@ -35,8 +35,8 @@ class Recovery(Bounds):
             raise ValueError("transfusion_rows needs transfusions, the name of their table")
         return self
 
-    def days(self, people: Population, tables: Tables, start: pd.Series | None) -> pd.Series:
-        """Each patient's day of recovery: infinite without one, and missing with no values."""
+    def days(self, people: Population, tables: Tables, start: pd.Series | None) -> pd.DataFrame:
+        """Each patient's day `recovered` and `last_measured`; missing where there is none."""
         counts = people.among(tables[self.table], self.rows)
         with counts.checking():
             values = _timed(counts, people, start)
@@ -58,7 +58,8 @@ class Recovery(Bounds):
                 "Every %s value of %s is %s; recovery is counted from the lowest.",
                 *(self.value, listed(never_low), self.words()),
             )
-        return found
+        last = lowest.reset_index().groupby("row")["day"].max().reindex(found.index)
+        return pd.DataFrame({"recovered": found, "last_measured": last.astype(float)})
 
     def _day(self, values: pd.Series, transfused: Array) -> float:
         days = values.index.to_numpy()
@@ -70,7 +71,7 @@ class Recovery(Bounds):
         for first in range(len(days) - self.in_a_row + 1):
             if good[first : first + self.in_a_row].all():
                 return float(days[first])
-        return np.inf
+        return np.nan
 
     def describe(self) -> str:
         free = f", each over {self.transfusion_free_days:g} days from the last transfusion"

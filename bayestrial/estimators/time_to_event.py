@@ -12,10 +12,10 @@ from bayestrial.data.events import Times
 from bayestrial.data.table import Table
 from bayestrial.estimators import curves
 from bayestrial.estimators.base import (
+    Benchmark,
     Endpoint,
     Sample,
     Samples,
-    WeightedBenchmark,
     pending_note,
     percent,
     questions,
@@ -28,7 +28,7 @@ from bayestrial.models.question import Question
 from bayestrial.numerics import Array
 from bayestrial.priors import Gamma
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.spec import Positive, Probability
+from bayestrial.spec import Positive
 from bayestrial.text import chance
 
 _NAMES = {"survival": "survival", "incidence": "the cumulative incidence"}
@@ -42,7 +42,7 @@ class TimeToEvent(Endpoint, FollowUp):
     measure: curves.Measure | None = None
     interval: curves.Interval = "log-log"
     variance: curves.Variance = "delta"
-    benchmark: Probability | WeightedBenchmark | None = None
+    benchmark: Benchmark | None = None
     higher_is_better: bool | None = None
     breaks: tuple[Positive, ...] | None = Field(None, max_length=50)
     prior: Gamma = DEFAULT_HAZARD_PRIOR
@@ -90,7 +90,7 @@ class TimeToEvent(Endpoint, FollowUp):
             return None
         with table.checking():
             people = self.population(table)
-            times = self._times(people, tables)
+            times = self._times(people, tables, max(self.at))
             return samples(people, times, times["days"].notna(), self.benchmark)
 
     def question(self, data: Samples) -> Question | dict[str, Question]:
