@@ -1,6 +1,7 @@
 """A file's bytes, under a limit, and its text."""
 
 import codecs
+import re
 import sys
 from pathlib import Path
 
@@ -17,6 +18,12 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 WINDOWS = "cp1252"
+# Byte by byte, since a UTF-8 file that was edited on Windows can hold both.
+_STRAY = re.compile("[\udc80-\udcff]")
+_FROM_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode(WINDOWS, "surrogateescape") for byte in range(128, 256)
+}
+_FENCED = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)  # as copied from a Markdown page
 
 
 def read_bytes(path: Path | None, limit: int) -> bytes:
@@ -62,26 +69,29 @@ def decode(content: bytes, name: str, encoding: str | None, mend: str) -> str:
     marked = next((known for mark, known in _MARKS.items() if content.startswith(mark)), None)
     stated = marked or (codec(encoding) if encoding else _unmarked_utf16(content))
     try:
-        try:
-            text = content.decode(stated or "utf-8")
-        except UnicodeDecodeError as error:
-            if stated or b"\0" in content:
-                raise
-            text = content.decode(WINDOWS)
-            near = text[error.start - min(error.start, 10) : error.start + 10]
-            log.warning(
-                '%s is not UTF-8, and was read as Windows-1252. If "%s" in line %d is wrong, %s.',
-                *(name, " ".join(near.split()), _line(content, error.start), mend),
-            )
+        text = content.decode(stated) if stated else content.decode(errors="surrogateescape")
     except UnicodeDecodeError as error:
-        if not stated and b"\0" in content:
-            raise _not_text(name, _line(content, content.index(0))) from None
-        line, kind = _line(content, error.start), stated or "UTF-8 or Windows-1252"
-        raise InputError(f"{name}, line {line}: this is not {kind} text; {mend}") from None
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{name}, line {line}: this is not {stated} text; {mend}") from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise _not_text(name, text.count("\n", 0, text.index("\0")) + 1)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        line = _line(text, text.index("\0"))
+        raise InputError(
+            f"{name} is not text: line {line} has a zero byte. If it is the right file, save it again"
+        )
+    if stray := _STRAY.search(text):
+        text = text.translate(_FROM_WINDOWS)
+        if unknown := _STRAY.search(text):
+            line = _line(text, unknown.start())
+            raise InputError(f"{name}, line {line}: this is not UTF-8 or Windows-1252 text; {mend}")
+        near = " ".join(text[max(stray.start() - 10, 0) : stray.start() + 10].split())
+        log.warning(
+            '%s is not UTF-8, and was read as Windows-1252. If "%s" in line %d is wrong, %s.',
+            *(name, near, _line(text, stray.start()), mend),
+        )
+    fenced = _FENCED.fullmatch(text)
+    return fenced[1] if fenced else text
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -93,11 +103,5 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _line(content: bytes, position: int) -> int:
-    return max(content.count(end, 0, position) for end in (b"\n", b"\r")) + 1
-
-
-def _not_text(name: str, line: int) -> InputError:
-    return InputError(
-        f"{name} is not text: line {line} has a zero byte. If it is the right file, save it again"
-    )
+def _line(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1

@@ -102,6 +102,7 @@ FORMS = {
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
     "dos end of file": CLEAN + "\x1a",
+    "code fence": f"```csv\n{CLEAN}```\n",
     "tabs": text(changed(), "\t"),
     "excel unicode text": text(changed(), "\t").replace("\n", "\r\n").encode("utf-16"),
     "bars": text(changed(), "|"),

@@ -27,7 +27,7 @@ def hundredths(low, high):
     return st.integers(low, high).map(lambda n: n / 100)
 
 
-NAMES = st.from_regex(r"[a-zé][a-z0-9]{0,4}( [a-z])?", fullmatch=True)
+NAMES = st.sampled_from(["low", "high", "n", "nt", "2a", "2b", "e1", "level 1", "élevé", "a-b"])
 POSITIVE = rising(st.integers(1, 2000)) | rising(st.integers(1, 99_999).map(lambda n: n / 1000))
 DOSES = POSITIVE | rising(st.integers(-5, 5)) | rising(NAMES)
 

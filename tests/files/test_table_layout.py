@@ -44,6 +44,7 @@ REFUSED = {
     "web page": ("<html><table><tr><td>dose", "is a web page"),
     "picture": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not text"),
     "mark that lies": (b"\xef\xbb\xbf" + CLEAN.encode("cp1252"), "line 2: this is not utf-8"),
+    "other code page": (TOP.encode() + "表、".encode("cp932"), "line 2: .*--encoding"),
     "other archive": (zipped({"a.csv": CLEAN}), "is damaged, or is not a workbook"),
     "cut xlsx": (FORMS["xlsx of text"][:-200], "is damaged"),
     "cut xls": ((FIXTURES / "patients.xls").read_bytes()[:2000], "is damaged"),
@@ -116,6 +117,11 @@ def test_a_named_code_page(tmp_path):
     assert list(table(tmp_path, content, encoding="cp1250").patients()) == ["Łódź"]
     with pytest.raises(InputError, match='"polish" is not an encoding'):
         table(tmp_path, content, encoding="polish")
+
+
+def test_utf8_with_a_line_added_on_windows(tmp_path):
+    content = f"{TOP}Zoë,1,no\n".encode() + "René,1,no\n".encode("cp1252")
+    assert list(table(tmp_path, content).patients()) == ["Zoë", "René"]
 
 
 def test_a_transport_file_in_a_windows_code_page(tmp_path):
