@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from bayestrial.cli.job import Job, Level, comma_list, command
+from bayestrial.cli.job import Job, Level, command
+from bayestrial.cli.options import Cohorts, Initial, cohort_sizes
 from bayestrial.planning.pathways import pathways
 from bayestrial.results import Result
 
@@ -31,10 +32,8 @@ def next_command(
 @command()
 def pathways_command(
     job: Job,
-    cohorts: Annotated[
-        str | None, typer.Option(help="The next cohorts' sizes, as 2,2,2. Default: three cohorts.")
-    ] = None,
-    initial: Annotated[bool, typer.Option(help="Follow a CRM's initial design.")] = True,
+    cohorts: Cohorts = None,
+    initial: Initial = True,
     pad: Annotated[
         bool, typer.Option("--pad", help="Repeat ended paths to fill the table.")
     ] = False,
@@ -45,6 +44,5 @@ def pathways_command(
     Example: bayestrial pathways seludex-adult/trial.toml --cohorts 2,2,2
     """
     design = job.trial.needs("dose_finding", job.trial.dose_finding)
-    sizes = None if cohorts is None else comma_list(cohorts, "--cohorts", int)
-    data = job.patients.dose_finding
+    data, sizes = job.patients.dose_finding, cohort_sizes(cohorts)
     return pathways(design, data, sizes, initial=initial, pad=pad, numbered=numbered)

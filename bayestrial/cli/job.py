@@ -48,6 +48,9 @@ class Job:
         Literal["day_first", "month_first"] | None, _reading("How to read 01/02/2024.")
     ] = None
     encoding: Annotated[str | None, _reading("The table's code page, such as cp1250.")] = None
+    only: Annotated[str | None, typer.Option(help="Only the sections with these names: a,b.")] = (
+        None
+    )
     format: Annotated[Literal["table", "csv", "json"], _output("How to print.")] = "table"
     output: Annotated[
         Path | None, _output("Write to a .csv, .json, .xlsx or .txt file.", "--output", "-o")
@@ -59,7 +62,8 @@ class Job:
 
     @cached_property
     def trial(self) -> Trial:
-        return load(self.trial_file)
+        trial = load(self.trial_file)
+        return trial if self.only is None else trial._only(comma_list(self.only, "--only", str))
 
     @cached_property
     def patients(self) -> TrialData:
@@ -109,13 +113,16 @@ def command(
     trial: Literal["required", "optional", "none"] = "required",
     table: bool = True,
     without: tuple[str, ...] = (),
+    sections: bool = False,
 ) -> Callable[[Callable[..., Result | None]], Callable[..., None]]:
     """Make a typer command of `function(job, **own_options) -> Result`.
 
     It gains the fields of `Job` as options, less those for a table when `table` is false and any
-    named in `without`. Where the trial is not required, `job.trial_file` may be None.
+    named in `without`. Where the trial is not required, `job.trial_file` may be None. A command
+    that runs over `sections` gains `--only`.
     """
     dropped = {*without, *(() if table else _READING), *(["trial_file"] * (trial == "none"))}
+    dropped |= set() if sections else {"only"}
     keyword = inspect.Parameter.KEYWORD_ONLY
 
     def decorate(function: Callable[..., Result | None]) -> Callable[..., None]:

@@ -18,7 +18,7 @@ def boundaries_command(job: Job) -> Result:
     return boundaries(job.trial)
 
 
-@command(without=("outcomes",))
+@command(without=("outcomes",), sections=True)
 def monitor_command(
     job: Job,
     as_of: Annotated[

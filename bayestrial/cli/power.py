@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from bayestrial.cli.job import Job, comma_list, command
-from bayestrial.errors import InputError, suggest
+from bayestrial.errors import InputError
 from bayestrial.estimators.binomial import Test
 from bayestrial.monitoring.power import Interval, Power
 from bayestrial.results import Result, Results
@@ -22,7 +22,9 @@ def _option(help: str, panel: str) -> Any:
 @command(trial="optional")
 def power_command(
     job: Job,
-    section: Annotated[str | None, typer.Option(help="Only the power section so named.")] = None,
+    only: Annotated[
+        str | None, typer.Option(help="Only the sections with these names: a,b.")
+    ] = None,
     patients: Annotated[int | None, typer.Option(help="The sample size, if it is fixed.")] = None,
     null_rate: Annotated[float | None, _option("The rate to be rejected.", _TEST)] = None,
     alternative_rate: Annotated[float | None, _option("The rate to be detected.", _TEST)] = None,
@@ -54,18 +56,18 @@ def power_command(
         if key in given:
             given[key] = comma_list(given[key], "--" + key.replace("_", "-"), float)
     if job.trial_file is None:
-        if section or mtd or job.outcomes:
-            raise InputError("--section, --mtd and --outcomes need a trial file; give one")
+        if only or mtd or job.outcomes:
+            raise InputError("--only, --mtd and --outcomes need a trial file; give one")
         return answer(Power(**given))
     sections = job.trial.power
-    if given and not sections and section is None:
+    if given and not sections and only is None:
         return answer(Power(**given), job.patients)
-    if section is not None and section not in sections:
-        raise InputError(f"{job.trial_file} has no [power.{section}]. {suggest(section, sections)}")
+    if only is not None:
+        sections = job.trial._only(comma_list(only, "--only", str)).power
     if treated is not None or mtd is not None:
         given = {"treated": None, "mtd": None} | given
     data, parts = job.patients, {}
-    for name in [section] if section else job.trial.needs("power.NAME", sections):
+    for name in job.trial.needs("power.NAME", sections):
         with about(f"power.{name}"):
             parts[name] = answer(sections[name].replace(**given), data)
     return Results(parts)

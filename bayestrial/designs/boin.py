@@ -146,7 +146,8 @@ class BOIN(Eliminating):
             f"least {high:.3f}, and otherwise stays.",
             f"With {LEAST_TO_ELIMINATE} or more patients, a dose and all above it are eliminated "
             f"if P(DLT rate > {self.target:g}) is above {self.elimination_certainty:g} under a "
-            "uniform prior. The MTD is the dose left whose isotonic estimate is nearest the target.",
+            "uniform prior. The MTD is the dose left whose isotonic estimate is nearest the "
+            "target.",
         ]
 
 

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from bayestrial.data import cells
 from bayestrial.data.events import Counts
 from bayestrial.data.table import Table
-from bayestrial.errors import InputError, log
+from bayestrial.errors import log
 from bayestrial.models.beta_binomial import BetaBinomial, BetaPosterior
 from bayestrial.numerics import Array
 from bayestrial.priors import Beta, Proper
@@ -68,7 +68,7 @@ class Response(Spec):
         sentences = [who * bool(self.responders) + f"The response rate has a {self.prior} prior."]
         if self.certainty is not None:
             sentences.append(
-                f"The trial is a success if P(rate > {self.threshold:g}) is above {self.certainty:g}."
+                f"Success is that P(rate > {self.threshold:g}) is above {self.certainty:g}."
             )
             if self.max_patients is not None:
                 needed = self.responders_needed
@@ -160,13 +160,3 @@ def _totals(table: Table) -> pd.DataFrame:
             row, "responders", f"{events[row]:g} is more than the {patients[row]:g} patients"
         )
     return pd.DataFrame({"events": events, "patients": patients, "pending": None})
-
-
-def as_counts(data: object) -> Counts:
-    if data is None:
-        return Counts(events=0, patients=0)
-    if not isinstance(data, Counts):
-        raise InputError(
-            "give the data as Counts(events=..., patients=...) or trial.read(...).response"
-        )
-    return data

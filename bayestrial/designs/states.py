@@ -94,7 +94,7 @@ def highest(allowed: Array) -> Array:
 
 
 class Branches(NamedTuple):
-    """The ways a cohort can turn out. Each has chance ways * p**dlts * (1 - p)**(patients - dlts)."""
+    """A cohort's outcomes. Each has the chance ways * p**dlts * (1 - p)**(patients - dlts)."""
 
     patients: Array
     dlts: Array
@@ -126,7 +126,7 @@ class Decisions:
         self.rules.append(rule)
         self._says.append(say)
 
-    def cap(self, where: ArrayLike, rule: str, limit: Array, say: Say) -> None:
+    def cap(self, where: Array | bool, rule: str, limit: Array, say: Say) -> None:
         """Bring doses that are above `limit` down to it."""
         self.set(where & (self.dose > limit), rule, limit, say)
 

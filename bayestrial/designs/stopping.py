@@ -11,7 +11,7 @@ from bayestrial.spec import Patients, Probability, Spec
 class TooToxic(Spec):
     """Stop with no dose when P(the DLT rate at `dose` > `limit`) is above `certainty`.
 
-    `dose` is the lowest unless named. The method "normal" takes the log slope's posterior as normal.
+    `dose` is the lowest unless named. The method "normal" takes the log slope to be normal.
     """
 
     when: Literal["too_toxic"] = "too_toxic"

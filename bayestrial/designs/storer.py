@@ -107,7 +107,7 @@ class Storer(Design):
             if filling[row]:
                 return f"Fill the cohort: so far {seen(row)}."
             if is_open[row]:
-                return f"Go back to the advised dose: the cohort at {self._name(last[row])} is above it."
+                return f"Go back: the cohort at {self._name(last[row])} is above the advised dose."
             verb = ("Go down", "Stay", "Go up")[dose[row] - last[row] + 1]
             notes = [
                 " It is the top dose."

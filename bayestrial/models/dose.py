@@ -38,7 +38,7 @@ class Estimates(NamedTuple):
         shapes = [(trials, doses), (trials, doses), (trials, tails), (trials,)]
         return cls(*(np.full(shape, np.nan) for shape in shapes))
 
-    def fill(self, rows: Array, values: "Estimates") -> None:
+    def fill(self, rows: Array | np.integer, values: "Estimates") -> None:
         for whole, part in zip(self, values, strict=True):
             whole[rows] = part
 

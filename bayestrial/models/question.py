@@ -26,6 +26,21 @@ class Question:
     higher_is_better: bool = False
     certainty: float | None = None  # a rule acts when P(rate > limit) is above this
 
+    @property
+    def name(self) -> str:
+        """The label, with its day where it has one."""
+        if isinstance(self.model, BetaBinomial):
+            return self.label
+        return f"{self.label} at day {self.model.days[0]:g}"
+
+    @property
+    def variable(self) -> tuple[str, slice]:
+        """The model's variable that holds the rate, and the rate's elements in it, flattened."""
+        if isinstance(self.model, BetaBinomial) or self.cause is None:
+            return "rate" if isinstance(self.model, BetaBinomial) else "survival", slice(None)
+        days, cause = len(self.model.days), self.model.causes.index(self.cause)
+        return "incidence", slice(cause * days, (cause + 1) * days)
+
     def p_above(self) -> float | None:
         """The posterior probability that the rate is above the limit, with no sampling."""
         if self.limit is None:

@@ -12,12 +12,12 @@ from bayestrial.designs.recommendation import dose_label
 from bayestrial.numerics import Array
 from bayestrial.planning.accrual import mean_gap
 from bayestrial.planning.benchmark import optimal_selection
-from bayestrial.planning.ledger import Ledger, true_mtd
+from bayestrial.planning.ledger import TOO_TOXIC_MARGIN, Ledger, true_mtd
 from bayestrial.planning.pathway_table import ENDINGS
 from bayestrial.results import Block, Grid, Heading, Result, Text
 
 _OVERALL = {
-    "p_correct": "P(true MTD)",
+    "p_correct": "P(correct)",
     "p_no_dose": "P(no dose)",
     "mean_patients": "Patients",
     "mean_dlts": "DLTs",
@@ -52,7 +52,7 @@ def scenario_figures(
         "dropped": sums["dropped"],
         "doses": design.doses,
         "truth": truth,
-        "true_mtd": design.doses[mtd],
+        "true_mtd": design._dose(mtd),
         "p_select": sums["selected"][:-1],
         "p_no_dose": sums["selected"][-1],
         "p_correct": sums["selected"][mtd],
@@ -110,7 +110,9 @@ class Characteristics(Result):
     @property
     def overall(self) -> pd.DataFrame:
         keys = [*self._keys, "method", "true_mtd", *_OVERALL, "dropped", "trials"]
-        return pd.DataFrame(self._rows)[keys]
+        return pd.DataFrame(self._rows)[keys].assign(
+            true_mtd=pd.Series([row["true_mtd"] for row in self._rows], dtype=object)
+        )
 
     @property
     def table(self) -> pd.DataFrame:
@@ -129,7 +131,7 @@ class Characteristics(Result):
         return self._rows
 
     def _blocks(self) -> list[Block]:
-        overall = self.overall.drop(columns=["dropped", "trials"])
+        overall = self.overall.drop(columns=["dropped", "trials"]).fillna({"true_mtd": "none"})
         order = {name: rank for rank, name in enumerate(dict.fromkeys(overall.scenario))}
         overall = overall.sort_values("scenario", key=lambda s: s.map(order), kind="stable")
         labels = _OVERALL | {"true_mtd": "True MTD"}
@@ -140,7 +142,8 @@ class Characteristics(Result):
         for row in sorted(self._rows, key=lambda row: order[row["scenario"]]):
             blocks += self._detail(row)
         note = (
-            "The true MTD is the dose whose true rate is nearest the target. The benchmark is the "
+            "The true MTD is the dose whose true rate is nearest the target, or none if all are "
+            f"more than {TOO_TOXIC_MARGIN:g} above it. The benchmark is the "
             "chance of selecting each dose had every patient's outcome at every dose been seen."
         )
         return [*blocks, Text(note, "note")]
@@ -163,8 +166,9 @@ class Characteristics(Result):
                     )
             elif dropped:
                 how = (
-                    f"Enumerated, less the least likely states: each chance is at most {dropped:.2g} "
-                    f"too low, and each mean at most {dropped * (design._most_patients or 0):.2g}."
+                    f"Enumerated, less the least likely states: each chance is at most "
+                    f"{dropped:.2g} too low, and each mean at most "
+                    f"{dropped * (design._most_patients or 0):.2g}."
                 )
             else:
                 how = "Exact: every path of the trial is counted."

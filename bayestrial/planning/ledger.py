@@ -6,12 +6,16 @@ from typing import Self
 import numpy as np
 
 from bayestrial.designs.base import Design
-from bayestrial.designs.states import Decisions, States
+from bayestrial.designs.states import NO_DOSE, Decisions, States
 from bayestrial.numerics import Array, nearest
+
+TOO_TOXIC_MARGIN = 0.1
 
 
 def true_mtd(truth: Array, target: float) -> int:
-    """The dose whose true DLT rate is nearest the target."""
+    """The dose whose true DLT rate is nearest the target, or NO_DOSE if all are far above it."""
+    if truth.min() > target + TOO_TOXIC_MARGIN + 1e-12:
+        return NO_DOSE
     order = np.argsort(truth, kind="stable")
     return int(order[nearest(truth[order], target)])
 

@@ -55,17 +55,12 @@ def pathways(
     `initial=False` leaves out a CRM's initial design. `pad` repeats ended paths to fill the table,
     and `numbered` writes the doses as 1, 2, 3, as published tables do.
     """
-    sizes = [design.cohort_size] * DEFAULT_COHORTS if cohorts is None else list(cohorts)
-    sizes = checked(CohortSizes, sizes, "cohorts")
-    if design._own_cohorts and any(size != design.cohort_size for size in sizes):
-        log.warning("This design sets its own cohort sizes; showing %d cohorts.", len(sizes))
-    if not initial and isinstance(design, CRM):
-        design = design.replace(initial=(), start=design.doses[design._start])
+    design, sizes = _planned(design, cohorts, initial)
     data = design._data(data)
     now = replay(design, data)
     start = _evidence(design, now)[0]
     paths: list[Path] = []
-    for front, decisions, rows in path_ends(design, data, sizes):
+    for front, decisions, rows in _path_ends(design, data, sizes):
         chances = np.exp(front.log_ways + _evidence(design, front.states) - start)
         for row, steps, probability in zip(rows, front.steps.tolist(), chances, strict=True):
             paths.append(
@@ -83,11 +78,36 @@ def pathways(
     return Pathways(design, data, tuple(paths), len(pending), seen, tuple(sizes), pad, numbered)
 
 
+def path_keys(
+    design: Design, data: Outcomes, cohorts: Sequence[int] | None, initial: bool
+) -> list[tuple[int, ...]]:
+    """A value for each row of the pathway table, which differs if any of its doses does."""
+    design, sizes = _planned(design, cohorts, initial)
+    keys = []
+    for front, decisions, rows in _path_ends(design, data, sizes):
+        steps = (front.steps[..., ::-1] * [1, -1, 1]).reshape(len(rows), -1)  # in the table's order
+        keys += np.column_stack([steps, decisions.dose[rows], decisions.ended[rows]]).tolist()
+    return sorted(map(tuple, keys))
+
+
+def _planned(
+    design: Design, cohorts: Sequence[int] | None, initial: bool
+) -> tuple[Design, list[int]]:
+    sizes = [design.cohort_size] * DEFAULT_COHORTS if cohorts is None else list(cohorts)
+    if cohorts is not None:
+        sizes = checked(CohortSizes, sizes, "cohorts")
+    if design._own_cohorts and any(size != design.cohort_size for size in sizes):
+        log.warning("This design sets its own cohort sizes; showing %d cohorts.", len(sizes))
+    if not initial and isinstance(design, CRM):
+        design = design.replace(initial=(), start=design.doses[design._start])
+    return design, sizes
+
+
 def _evidence(design: Design, states: States) -> Array:
     return design.model.estimates(design.doses, states.tally(with_uncounted=True)).log_evidence
 
 
-def path_ends(
+def _path_ends(
     design: Design, data: Outcomes, sizes: Sequence[int]
 ) -> list[tuple[Front, Decisions, Array]]:
     """The paths of each length, with the decisions that end them and their rows in those."""

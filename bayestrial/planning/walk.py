@@ -19,7 +19,7 @@ MOST_CELLS = 20_000_000  # in one (state, outcome, scenario) array
 def enumerate_trials(
     design: Design, truth: Array, budget: int, tolerance: float = 1.0
 ) -> Ledger | None:
-    """Exact sums over at most `budget` states a cohort; None if more than `tolerance` is dropped."""
+    """Exact sums over at most `budget` states a cohort; None if over `tolerance` is dropped."""
     widest = (design.cohort_size + 1) * len(truth)
     return _walk(design, truth, 1.0, None, min(budget, MOST_CELLS // widest), tolerance)
 

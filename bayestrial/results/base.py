@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,11 @@ class Result(ABC):
         return as_html(self._blocks())
 
 
-_TITLES = {"dose_finding": "Dose finding", "response": "Response"}
+_TITLES = {
+    "dose_finding": "Dose finding",
+    "response": "Response",
+    "any_monitor": "All monitors together",
+}
 _GROUPS = {"monitor": "Monitor", "endpoint": "Endpoint"}
 
 
@@ -57,6 +61,15 @@ class Results(Result, Mapping[str, Result]):
 
     def __init__(self, parts: Mapping[str, Result]) -> None:
         self._parts = dict(parts)
+
+    @classmethod
+    def _of(cls, leaves: Mapping[tuple[str, ...], Result]) -> Self:
+        """Results from the names that lead to each part: the inverse of `_leaves`."""
+        parts: dict[str, Result] = {}
+        for name in dict.fromkeys(path[0] for path in leaves):
+            below = {path[1:]: leaf for path, leaf in leaves.items() if path[0] == name}
+            parts[name] = below[()] if () in below else Results._of(below)
+        return cls(parts)
 
     def __getitem__(self, name: str) -> Any:
         return self._parts[name]

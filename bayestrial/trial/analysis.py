@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, overload
 
-from bayestrial.errors import InputError, log, suggest
+from bayestrial.errors import InputError, log
 from bayestrial.estimators.base import Endpoint
 from bayestrial.estimators.matched import Matched
 from bayestrial.estimators.matching import MatchedControls
@@ -61,15 +61,6 @@ def match_controls(
     for warning in drawn.warnings():
         log.warning("%s", warning)
     return drawn
-
-
-def only(trial: Trial, kind: str, names: list[str]) -> Trial:
-    """`trial` with only the named sections of one kind."""
-    sections = getattr(trial, kind)
-    for name in names:
-        if name not in sections:
-            raise InputError(f"the trial file has no [{kind}.{name}]. {suggest(name, sections)}")
-    return trial.model_copy(update={kind: {name: sections[name] for name in names}})
 
 
 def _run(kind: str, trial: Trial | Endpoint | Summary, data: Data) -> Result:

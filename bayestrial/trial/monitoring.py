@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bayestrial.data import cells
+from bayestrial.designs.boin import BOIN
 from bayestrial.errors import InputError, log
 from bayestrial.files.tables import Source
 from bayestrial.monitoring.base import Rule
@@ -25,11 +26,14 @@ from bayestrial.trial.trial import Trial
 
 
 def boundaries(rule_or_trial: Rule | Trial) -> Result:
-    """The boundary of a safety rule, or of each rule of a trial by name."""
+    """The boundary of a safety rule, or of each rule of a trial and its BOIN design, by name."""
     if not isinstance(rule_or_trial, Trial):
         return rule_boundary(_one(rule_or_trial, Rule, "a monitoring rule"))
-    parts = {}
-    for name, rule in rule_or_trial.needs("monitor.NAME", rule_or_trial.monitor).items():
+    design, rules = rule_or_trial.dose_finding, rule_or_trial.monitor
+    parts: dict[str, Result] = {}
+    if isinstance(design, BOIN):
+        parts["dose_finding"] = design.decision_table()
+    for name, rule in (rules if parts else rule_or_trial.needs("monitor.NAME", rules)).items():
         with about(f"monitor.{name}"):
             parts[name] = rule_boundary(rule)
     return Results(parts)

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, model_validator
 
 from bayestrial.designs.kinds import AnyDesign
 from bayestrial.designs.response import Response
-from bayestrial.errors import InputError
+from bayestrial.errors import InputError, suggest
 from bayestrial.estimators.kinds import AnyEndpoint
 from bayestrial.files.tables import Source, read_table
 from bayestrial.files.toml import read_toml
@@ -25,6 +25,7 @@ T = TypeVar("T")
 DateOrder = Literal["day_first", "month_first"]
 
 FORMAT = 1
+_NAMED = ("monitor", "power", "endpoint", "summary")
 _OWN_COLUMNS = ("patient", "dose", "dlt", "cohort", "patients", "dlts", "response", "group")
 
 
@@ -60,6 +61,13 @@ class Trial(Spec):
     sensitivity: dict[str, Study] = {}
 
     _path: Path | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _studies_have_sections(self) -> Self:
+        for name in set(self.sensitivity) - set(self._model_sections()):
+            mend = suggest(name, self._model_sections())
+            raise ValueError(f'sensitivity: there is no section "{name}". {mend}')
+        return self
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trial) and dict(self) == dict(other)
@@ -102,6 +110,35 @@ class Trial(Spec):
     def files(self) -> list[Path]:
         """The trial file and the tables that it names."""
         return [*filter(None, [self._path]), *(self._beside(t.file) for t in self.tables.values())]
+
+    def _patients(self, data: Any) -> "TrialData":
+        """`data` if it has been read already, and else the table that it is or names."""
+        from bayestrial.trial.data import TrialData
+
+        return data if isinstance(data, TrialData) else self.read(data)
+
+    def _only(self, names: list[str]) -> Self:
+        """A copy with just these sections, each named by its kind, its name or "kind.name"."""
+        single = [kind for kind in ("dose_finding", "response") if getattr(self, kind)]
+        named = [(kind, name) for kind in _NAMED for name in getattr(self, kind)]
+        known = [*single, *(word for pair in named for word in (*pair, ".".join(pair)))]
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f'{self._path} has no section "{name}". {suggest(name, dict.fromkeys(known))}'
+                )
+        kept: dict[str, Any] = {kind: None for kind in single if kind not in names}
+        for kind in _NAMED:
+            sections = getattr(self, kind).items()
+            kept[kind] = {n: s for n, s in sections if {kind, n, f"{kind}.{n}"} & set(names)}
+        return self.model_copy(update=kept)
+
+    def _model_sections(self) -> list[str]:
+        """The sections that can have a prior, named as in the trial file."""
+        single = [name for name in ("dose_finding", "response") if getattr(self, name)]
+        return single + [
+            f"{kind}.{name}" for kind in ("monitor", "endpoint") for name in getattr(self, kind)
+        ]
 
     def _beside(self, name: str) -> Path:
         return self._path.parent / name if self._path else Path(name)

@@ -1,7 +1,6 @@
 """Sample sizes against the protocols and SciPy."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from bayestrial.monitoring.power import Power
 from bayestrial.trial.monitoring import power
 from bayestrial.trial.trial import Trial, load
 
-SECTIONS = Path(__file__).with_name("power_sections.toml")
+Y90_FILE, BMT_FILE = (MODELS / name / "trial.toml" for name in ("y90-bc8", "bmtctn-0603"))
 PROTOCOLS = reference("protocols")
 Y90 = {"null_rate": 0.3, "alternative_rate": 0.54}
 BENCHMARK = {"column": "histology", "rates": {"DLBCL": 0.1, "FL": 0.6, "HL": 0.4}}
@@ -33,21 +32,21 @@ TABLE_5_6_1 = [
 def test_y90_bc8_from_a_section_and_from_options(cli):
     expected = PROTOCOLS["y90-bc8"]["power"]
     found = cli("power", "--null-rate", 0.3, "--alternative-rate", 0.54, "--format", "json").json
-    assert found == cli("power", SECTIONS, "--format", "json").json["efficacy"]
+    assert found == cli("power", Y90_FILE, "--format", "json").json["efficacy"]
     assert found["patients"] == expected["printed_n"]
     for key in ("normal_power", "exact_power", "exact_size"):
         assert found["tests"][0][key] == pytest.approx(expected[key], abs=5e-6)
-    assert "true size of this test is 7.4%" in cli("power", SECTIONS).out
+    assert "true size of this test is 7.4%" in cli("power", Y90_FILE).out
 
 
 def test_bmtctn_0603_table_5_6_1():
-    found = power(load(SECTIONS))["precision"].table[["width", "lower", "upper"]]
+    found = power(load(BMT_FILE))["precision"].table[["width", "lower", "upper"]]
     assert 100 * found.to_numpy() == pytest.approx(np.array(TABLE_5_6_1), abs=0.05)
 
 
 def test_bmtctn_0603_table_5_6_2():
     expected = np.array(PROTOCOLS["bmtctn-0603"]["table_5_6_2_exact"]["rows"], float)
-    found = power(load(SECTIONS))["ruling_out"].table["p_rule_out"].to_numpy()
+    found = power(load(BMT_FILE))["ruling_out"].table["p_rule_out"].to_numpy()
     assert found == pytest.approx(expected.ravel(), abs=5e-5, nan_ok=True)
 
 
@@ -132,10 +131,10 @@ def test_patients_at_the_mtd():
 
 
 def test_options_replace_the_keys_of_a_section(cli):
-    run = cli("power", SECTIONS, "--section", "precision", "--patients", 200, "--format", "json")
+    run = cli("power", BMT_FILE, "--only", "precision", "--patients", 200, "--format", "json")
     assert list(run.json) == ["precision"]
     assert run.json["precision"]["intervals"][4]["width"] == pytest.approx(1.644854 / 200**0.5)
-    assert 'Did you mean "precision"' in cli("power", SECTIONS, "--section", "precison").err
+    assert 'Did you mean "precision"' in cli("power", BMT_FILE, "--only", "precison").err
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,80 @@
+"""`fit` and `sensitivity`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayestrial.cli.job import Job, Level, comma_list, command
+from bayestrial.cli.options import Cohorts, Initial, Vary, cohort_sizes, varied
+from bayestrial.errors import log
+from bayestrial.files.writing import check_target
+from bayestrial.inference.sampling import CHAINS, DRAWS
+from bayestrial.results import Result
+from bayestrial.trial.inference import fit, sensitivity
+
+Draws = Annotated[int, typer.Option(help="Draws from each chain.")]
+Chains = Annotated[int, typer.Option(help="How many chains to sample.")]
+
+
+@command(sections=True)
+def fit_command(
+    job: Job,
+    save: Annotated[Path | None, typer.Option(help="Keep the fit in a NetCDF (.nc) file.")] = None,
+    thresholds: Annotated[
+        str | None, typer.Option(help="Response rates t, as 0.2,0.5, for P(rate > t).")
+    ] = None,
+    level: Level = 0.95,
+    draws: Draws = DRAWS,
+    chains: Chains = CHAINS,
+) -> Result:
+    """Sample the posterior of every section that has data, and check it against the exact one.
+
+    Example: bayestrial fit sshht/trial.toml sshht/patients.csv --save fit.nc
+    """
+    if save is not None:
+        check_target(save, job.inputs())
+    trial = job.trial
+    if thresholds is not None:
+        rates = comma_list(thresholds, "--thresholds", float)
+        response = trial.needs("response", trial.response).replace(thresholds=rates)
+        trial = trial.model_copy(update={"response": response})
+    fits = fit(trial, job.patients, level=level, draws=draws, chains=chains, seed=job.seed)
+    if save is not None:
+        fits.save(save)
+        log.info("Wrote %s.", save)
+    return fits
+
+
+@command(sections=True)
+def sensitivity_command(
+    job: Job,
+    vary: Vary = None,
+    cohorts: Cohorts = None,
+    initial: Initial = True,
+    level: Level = 0.95,
+    sample: Annotated[
+        bool,
+        typer.Option(
+            "--sample", help="Also sample each prior, and look for conflict with the data."
+        ),
+    ] = False,
+    draws: Draws = DRAWS,
+    chains: Chains = CHAINS,
+) -> Result:
+    """Repeat the analysis under other priors, and find where the decision changes.
+
+    Example: bayestrial sensitivity sshht/trial.toml sshht/patients.csv --vary mean=0.1,1,10
+    """
+    return sensitivity(
+        job.trial,
+        job.patients,
+        varied(vary),
+        cohorts=cohort_sizes(cohorts),
+        initial=initial,
+        level=level,
+        sample=sample,
+        draws=draws,
+        chains=chains,
+        seed=job.seed,
+    )

@@ -1,0 +1,172 @@
+"""The fit of a response rate, and of its groups."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayestrial.data.events import Counts
+from bayestrial.designs.response import Response
+from bayestrial.inference.fit import Fit
+from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.results import Block, Grid, Heading, Text
+from bayestrial.text import chance, listed, plural
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MARGIN_POINTS = 20_000
+
+
+def exact_figures(rule: Response, data: Counts, level: float) -> dict[str, Any]:
+    """What the closed form says of one count of responders."""
+    posterior = rule.model.exact(data)
+    region = posterior.hpd(level)
+    above = None if rule.threshold is None else float(posterior.p_above(rule.threshold))
+    return {
+        "responders": data.events,
+        "patients": data.patients,
+        "exact_mean": float(posterior.mean),
+        "hpd_lower": region[0][0],
+        "hpd_upper": region[-1][1],
+        "hpd": region,
+        "p_above": above,
+        "success": None if above is None or rule.certainty is None else above > rule.certainty,
+        "predictive": rule._predictive(data),
+    }
+
+
+def p_alike(rates: BetaPosterior, margin: float) -> float:
+    """P(independent rates all lie within `margin` of one another), summed over which is lowest."""
+    shares, total = (np.arange(MARGIN_POINTS)[:, None] + 0.5) / MARGIN_POINTS, 0.0
+    for lowest, value in enumerate(rates.quantile(shares).T[..., None]):
+        within = rates.p_above(value) - rates.p_above(np.minimum(value + margin, 1))
+        total += np.delete(within, lowest, axis=1).prod(axis=1).mean()
+    return min(total, 1.0)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ResponseFit(Fit):
+    """All patients pooled. With groups, `hierarchical` is the fit that pools them in part."""
+
+    subject: Response
+    data: Counts
+    hierarchical: Fit | None = None
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
+        return self._sampled("rate").iloc[0].to_dict() | exact_figures(
+            self.subject, self.data, self.level
+        )
+
+    @cached_property
+    def _tails(self) -> pd.DataFrame:
+        rule = self.subject
+        rates = sorted({*rule.thresholds, *filter(None, [rule.threshold])})
+        return pd.DataFrame({"threshold": rates, "p_above": self._exact.p_above(np.array(rates))})
+
+    @cached_property
+    def _groups(self) -> dict[str, Any] | None:
+        if self.hierarchical is None or self.data.groups is None:
+            return None
+        rule, groups = self.subject, self.data.groups
+        alone = [
+            {"group": name} | exact_figures(rule, part, self.level) for name, part in groups.items()
+        ]
+        draws = self.hierarchical.idata["posterior"]["rate"]
+        partly = self.hierarchical._sampled("rate")
+        partly.insert(0, "group", list(groups))
+        if rule.threshold is not None:
+            partly["p_above"] = (draws > rule.threshold).mean(("chain", "draw")).to_numpy()
+        events, patients = zip(*((g.events, g.patients) for g in groups.values()), strict=True)
+        return {
+            "alone": pd.DataFrame(alone),
+            "partly_pooled": partly,
+            "margin": rule.margin,
+            "p_alike": p_alike(BetaPosterior.after(rule.prior, events, patients), rule.margin),
+            "p_alike_partly_pooled": float(
+                (draws.max("group") - draws.min("group") < rule.margin).mean()
+            ),
+            "check": self.hierarchical.check.to_dict(),
+        }
+
+    @property
+    def passed(self) -> bool:
+        return self.check.passed and (self.hierarchical is None or self.hierarchical.passed)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        parts = {"pooled": pd.DataFrame([self._figures])}
+        if self._groups:
+            parts |= {kind: self._groups[kind] for kind in ("alone", "partly_pooled")}
+        joined = pd.concat(parts, names=["analysis"]).drop(columns="hpd").reset_index(level=0)
+        return joined.reset_index(drop=True).assign(passed=self.passed)
+
+    def _samples(self) -> list["xr.DataTree"]:
+        return [self.idata, *([self.hierarchical.idata] if self.hierarchical else [])]
+
+    def _json(self) -> Any:
+        return {
+            **self._figures,
+            "thresholds": self._tails,
+            "responders_needed": self.subject.responders_needed,
+            "pending": self.data.pending,
+            "groups": self._groups,
+            **super()._json(),
+        }
+
+    def _answer(self) -> list[Block]:
+        rule, figures, data = self.subject, self._figures, self.data
+        pooled = " in all groups together" * bool(self._groups)
+        region = " and ".join(f"{low:.3f} to {high:.3f}" for low, high in figures["hpd"])
+        seen = f"{data.events} of {plural(data.patients, 'patient')} responded{pooled}."
+        blocks: list[Block] = [
+            Text(f"{seen} {self._verdict()}".strip(), "lead"),
+            *([Text(f"Pending, and left out: {listed(data.pending)}.")] if data.pending else []),
+            Text(
+                f"The exact mean is {figures['exact_mean']:.3f}, and the exact "
+                f"{100 * self.level:g}% HPD is {region}."
+            ),
+            self._diagnostics(self._summary),
+        ]
+        if rule.thresholds:
+            labels = {"threshold": "Rate", "p_above": "P(above it)"}
+            blocks.append(Grid(self._tails, labels, {"threshold": "g"}))
+        return blocks + self._group_blocks()
+
+    def _verdict(self) -> str:
+        rule, figures = self.subject, self._figures
+        if figures["p_above"] is None:
+            return ""
+        tail = f"P(rate > {rule.threshold:g}) = {chance(figures['p_above'], rule.certainty, 3)}"
+        if rule.certainty is None:
+            return f"{tail}."
+        tail += f", {'above' if figures['success'] else 'not above'} {rule.certainty:g}"
+        if self.data.patients >= (rule.max_patients or 0):
+            return f"{tail}: the rule for success is {'met' if figures['success'] else 'not met'}."
+        return (
+            f"So far {tail}. Success needs {rule.responders_needed or 'more than all'} of "
+            f"{rule.max_patients}, and its predictive probability is "
+            f"{chance(figures['predictive'], digits=3)}."
+        )
+
+    def _group_blocks(self) -> list[Block]:
+        if self._groups is None or self.hierarchical is None:
+            return []
+        groups = self._groups
+        labels = self._labels | {"p_above": f"P(rate > {self.subject.threshold})"}
+        alike = (
+            f"P(the rates differ by less than {groups['margin']:g}) is {chance(groups['p_alike'])} "
+            f"with each group alone, and {chance(groups['p_alike_partly_pooled'])} partly pooled."
+        )
+        alone = groups["alone"].drop(columns=["hpd", "predictive"]).dropna(axis=1)
+        return [
+            Heading("By group"),
+            Text(alike),
+            Grid(alone, labels, caption="Each group alone"),
+            Grid(groups["partly_pooled"], labels, caption="Partly pooled"),
+            Text(self.hierarchical.model.describe(), "note"),
+            self.hierarchical.check.text(),
+        ]

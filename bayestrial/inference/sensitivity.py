@@ -1,0 +1,126 @@
+"""Prior-sensitivity studies: one analysis under many priors."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayestrial import limits
+from bayestrial.errors import InputError, log
+from bayestrial.inference.cases import Case, DoseCase
+from bayestrial.inference.fit import Fit
+from bayestrial.inference.sampling import Sampler
+from bayestrial.inference.sensitivity_table import PriorRow, Sensitivity
+from bayestrial.inference.tipping import Stretches, search
+from bayestrial.planning.grid import Vary, as_lists, combinations, shown
+from bayestrial.planning.pathways import path_keys
+from bayestrial.workers import progress
+
+CONFLICT = 0.05  # ArviZ's threshold for a power-scaling sensitivity
+_USUAL = {
+    "normal": (["variance"], [1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 8]),
+    "exponential": (["mean"], [1 / 4, 1 / 2, 1, 2, 4]),
+    "gamma": (["shape", "rate"], [1 / 2, 1, 2]),
+    "beta": (["a", "b"], [1 / 2, 1, 4]),
+    "bivariate_normal": (["intercept_sd", "log_slope_sd"], [1 / 2, 1, 2]),
+}
+
+
+def study(
+    case: Case,
+    vary: Vary,
+    named: Mapping[str, Mapping[str, Any]],
+    level: float,
+    sampler: Sampler | None,
+    cohorts: Sequence[int] | None = None,
+    initial: bool = True,
+) -> Sensitivity:
+    present = case.model.prior.settings()
+    if not vary and not named:
+        names, factors = _USUAL[case.model.prior.family]
+        vary = {name: [float(f"{present[name] * f:.12g}") for f in factors] for name in names}
+    grid = as_lists(vary)
+    changes = [("", change) for change in combinations(grid) if grid] + list(named.items())
+    limits.at_most(len(changes), limits.PRIORS, "priors")
+    cases = [_varied(case, name, change) for name, change in changes]
+    paths = _pathways(case, cohorts, initial)
+
+    rows = []
+    for (name, change), varied in progress(zip(changes, cases, strict=True), len(cases), "Priors"):
+        figures = varied.figures(level)
+        if paths is not None:
+            others = set(_pathways(varied, cohorts, initial) or ())
+            figures["pathways_changed"] = [
+                n for n, path in enumerate(paths, 1) if path not in others
+            ]
+        if sampler is not None:
+            figures |= _sampled(varied, sampler, level)
+        decision = {case.key: varied.decision()} if case.key else {}
+        rows.append(PriorRow(name, dict(change), varied.model.prior.settings(), decision | figures))
+
+    numeric = [name for name in grid if name in present and case.key]
+    stretches = [_stretches(case, name, grid, rows) for name in numeric]
+    searched = [found for found in stretches if found.edges[0] < found.edges[-1]]
+    return Sensitivity(case, grid, rows, searched, level, len(paths or ()))
+
+
+def _varied(case: Case, name: str, change: Mapping[str, Any]) -> Case:
+    try:
+        return case.varied(change)
+    except InputError as error:
+        raise InputError(f"under {name or shown(change)}: {error}") from None
+
+
+def _pathways(case: Case, cohorts: Sequence[int] | None, initial: bool) -> list[Any] | None:
+    if not isinstance(case, DoseCase) or not case.data.ordered:
+        return None
+    try:
+        return path_keys(case.subject, case.data, cohorts, initial)
+    except InputError as error:
+        if cohorts is not None:
+            raise
+        log.info("The pathways are not compared: %s", error)
+        return None
+
+
+def _stretches(
+    case: Case, name: str, grid: Mapping[str, list[Any]], rows: list[PriorRow]
+) -> Stretches:
+    """Along one setting, with all others as the trial has them."""
+
+    def decide(value: float) -> Any:
+        return case.varied({name: float(value)}).decision()
+
+    if len(grid) == 1:
+        known = {row.prior[name]: row.figures[case.key] for row in rows if not row.name}
+    else:
+        known = {float(value): decide(value) for value in grid[name]}
+    return search(name, known | {case.model.prior.settings()[name]: case.decision()}, decide)
+
+
+def _sampled(case: Case, sampler: Sampler, level: float) -> dict[str, Any]:
+    """PyMC's figures for the same prior, with ArviZ's power-scaling of prior and likelihood."""
+    import arviz_stats
+
+    idata = sampler.sample(case.model, case.data, predictive=False)
+    fit = Fit(case.model, case.model, case.data, idata, level)
+    name, elements = getattr(case.subject, "variable", ("rate", slice(None)))
+    rows = fit._summary.loc[[name]].iloc[elements]
+    pick = slice(None) if isinstance(case, DoseCase) else 0
+    scaling = {"prior": np.nan, "likelihood": np.nan}
+    if any(values.any() for values in idata["log_likelihood"].to_dataset().values()):
+        for group in scaling:
+            found = arviz_stats.psense(idata, group=group, var_names=list(idata["log_prior"]))
+            scaling[group] = max(float(values.max()) for values in found.data_vars.values())
+    diagnosis = "no data" if np.isnan(scaling["prior"]) else "no conflict"
+    if scaling["prior"] >= CONFLICT:
+        diagnosis = "possible conflict" if scaling["likelihood"] >= CONFLICT else "weak data"
+    return {
+        "sampled_mean": rows["mean"].to_numpy()[pick],
+        "hdi_lower": rows["hdi_lower"].to_numpy()[pick],
+        "hdi_upper": rows["hdi_upper"].to_numpy()[pick],
+        "prior_sensitivity": scaling["prior"],
+        "likelihood_sensitivity": scaling["likelihood"],
+        "diagnosis": diagnosis,
+        "passed": fit.passed,
+    }

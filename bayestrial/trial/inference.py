@@ -1,0 +1,135 @@
+"""Fits and sensitivity studies, for one section or for every section of a trial that has data."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bayestrial.designs.reading import has_outcomes
+from bayestrial.designs.response import has_responses
+from bayestrial.errors import InputError, log
+from bayestrial.estimators.base import Endpoint
+from bayestrial.inference.cases import case_of
+from bayestrial.inference.fit import Fits
+from bayestrial.inference.sampling import CHAINS, DRAWS, Sampler
+from bayestrial.inference.sensitivity import study
+from bayestrial.inference.subjects import Subject, fit_subject
+from bayestrial.monitoring.base import Rule
+from bayestrial.planning.grid import Vary
+from bayestrial.results import Result, Results
+from bayestrial.spec import Probability, checked
+from bayestrial.trial.data import TrialData
+from bayestrial.trial.trial import Study, Trial
+
+Sections = dict[tuple[str, ...], tuple[Subject, Any]]
+
+
+def fit(
+    subject: Trial | Subject | Rule | Endpoint,
+    data: Any = None,
+    *,
+    level: float = 0.95,
+    draws: int = DRAWS,
+    chains: int = CHAINS,
+    seed: int = 1,
+) -> Any:
+    """Sample the posterior with PyMC, summarise it with ArviZ, and check it against the exact one.
+
+    `subject` is a design, a rule, an endpoint or a bare model, with its data; or a `Trial` with
+    its patients, which gives a fit for each section by name.
+    """
+    sampler, level = (
+        Sampler(draws=draws, chains=chains, seed=seed),
+        checked(Probability, level, "level"),
+    )
+    fits = {
+        path: fit_subject(part, its_data, sampler.sample, level)
+        for path, (part, its_data) in _sections(subject, data).items()
+    }
+    if () in fits:
+        return fits[()]
+    whole = Fits._of(fits)
+    whole._trial_text = subject.to_toml() if isinstance(subject, Trial) else ""
+    return whole
+
+
+def sensitivity(
+    subject: Trial | Subject | Rule | Endpoint,
+    data: Any = None,
+    vary: Vary | None = None,
+    named: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    cohorts: Sequence[int] | None = None,
+    initial: bool = True,
+    level: float = 0.95,
+    sample: bool = False,
+    draws: int = DRAWS,
+    chains: int = CHAINS,
+    seed: int = 1,
+) -> Any:
+    """Repeat an analysis under other priors, and find where its decision changes.
+
+    `vary` gives settings and their values, to be crossed; `named` gives sets of changes. With
+    neither, a trial's `[sensitivity]` sections are used, or else a grid about the prior. `cohorts`
+    and `initial` describe the pathway table to compare. `sample` also fits each prior with PyMC.
+    """
+    level = checked(Probability, level, "level")
+    sampler = Sampler(draws=draws, chains=chains, seed=seed) if sample else None
+    cases = {path: case_of(*pair) for path, pair in _sections(subject, data).items()}
+    asked = {*(vary or {}), *(name for changes in (named or {}).values() for name in changes)}
+    fitting = {path: case for path, case in cases.items() if asked <= set(case.settings())}
+    studies = subject.sensitivity if isinstance(subject, Trial) else {}
+    parts: dict[tuple[str, ...], Result] = {}
+    for path, case in cases.items():
+        if fitting and path not in fitting:
+            log.info("Skipped [%s]: its prior lacks those settings.", ".".join(path))
+            continue
+        own = studies.get(".".join(path[:2]), Study())
+        grid, sets = (vary or {}, named or {}) if asked else (own.vary, own.named)
+        parts[path] = study(case, grid, sets, level, sampler, cohorts, initial)
+    return parts[()] if () in parts else Results._of(parts)
+
+
+def _sections(subject: Any, data: Any) -> Sections:
+    """What there is to fit, by the names that lead to it."""
+    if isinstance(subject, Trial):
+        return _trial_sections(subject, subject._patients(data))
+    if isinstance(subject, Rule | Endpoint):
+        found = _questions((), subject.question(data))
+        if not found:
+            raise InputError("this endpoint has no Bayesian model")
+        return found
+    if not isinstance(subject, Subject):
+        raise InputError(
+            f"give a Trial, a design, a rule or a model, not a {type(subject).__name__}"
+        )
+    return {(): (subject, data)}
+
+
+def _questions(path: tuple[str, ...], asked: Any) -> Sections:
+    if isinstance(asked, dict):
+        return {(*path, group): (question, None) for group, question in asked.items()}
+    return {} if asked is None else {path: (asked, None)}
+
+
+def _trial_sections(trial: Trial, data: TrialData) -> Sections:
+    """With no table there is only the design to fit or, if there is none, the rules' priors."""
+    found: Sections = {}
+    table = data.table
+    priors = table is None and trial.dose_finding is None
+    with data.checking():
+        if trial.dose_finding and (table is None or has_outcomes(table)):
+            found["dose_finding",] = trial.dose_finding, data.dose_finding
+        answered = table is not None and has_responses(table)
+        if trial.response and (priors or (answered and data.response.patients)):
+            found["response",] = trial.response, data.response
+        for name, histories in (dict.fromkeys(trial.monitor) if priors else data.monitor).items():
+            found |= _questions(("monitor", name), trial.monitor[name].question(histories))
+        for name, samples in data.endpoint.items():
+            found |= _questions(("endpoint", name), trial.endpoint[name].question(samples))
+    for kind in ("dose_finding", "response"):
+        if getattr(trial, kind) and (kind,) not in found:
+            log.info("Skipped [%s]: there is no data for it.", kind)
+    if not found:
+        if table is not None and (trial.dose_finding or trial.response):
+            table.header("dlt" if trial.dose_finding else "response")
+        raise InputError("no section with a model has data; check the table's headers")
+    return found
