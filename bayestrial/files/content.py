@@ -78,7 +78,7 @@ def decode(content: bytes, name: str, encoding: str | None, mend: str) -> str:
     if "\0" in text:
         line = _line(text, text.index("\0"))
         raise InputError(
-            f"{name} is not text: line {line} has a zero byte. If it is the right file, save it again"
+            f"{name} is not text: line {line} has a zero byte. Check the file, or save it again"
         )
     if stray := _STRAY.search(text):
         text = text.translate(_FROM_WINDOWS)

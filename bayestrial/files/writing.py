@@ -22,7 +22,7 @@ from bayestrial.text import printable
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _SHEET_NAME_LENGTH = 31
-_WIDEST_COLUMN = 60
+_WIDEST_COLUMN_PIXELS = 420
 
 
 def check_target(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -97,28 +97,22 @@ def _inert(value: Any) -> Any:
 
 def write_workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
     """One sheet for each frame. Text stays text and numbers stay numbers."""
-    from openpyxl import Workbook
-    from openpyxl.styles import Font
+    from xlsxwriter import Workbook
 
-    book = Workbook()
-    if sheets:
-        book.remove(book.active)
-    for name, frame in sheets.items():
-        sheet = book.create_sheet(_sheet_name(name, book.sheetnames))
-        for row in [frame.columns, *frame.itertuples(index=False, name=None)]:
-            sheet.append([_stored(value) for value in row])
-        for column in sheet.columns:
-            for cell in column:
-                if isinstance(cell.value, str):
-                    cell.data_type = "s"  # else "=1+1" is a formula and "#N/A" an error
-            column[0].font = Font(bold=True)
-            longest = max(len(str(cell.value)) for cell in column)
-            sheet.column_dimensions[column[0].column_letter].width = min(
-                longest + 2, _WIDEST_COLUMN
-            )
-        sheet.freeze_panes = "A2"
-    content = io.BytesIO()
-    book.save(content)
+    content = io.BytesIO()  # built in memory, so that a full disk can fail only the last line
+    options = {"in_memory": True, "default_date_format": "yyyy-mm-dd", "remove_timezone": True}
+    with Workbook(content, options) as book:
+        bold = book.add_format({"bold": True})
+        for name, frame in sheets.items():
+            sheet = book.add_worksheet(_sheet_name(name, list(book.sheetnames)))
+            for row, values in enumerate(
+                [frame.columns, *frame.itertuples(index=False, name=None)]
+            ):
+                for column, value in enumerate(map(_stored, values)):
+                    write = sheet.write_string if isinstance(value, str) else sheet.write
+                    write(row, column, value, None if row else bold)
+            sheet.freeze_panes(1, 0)
+            sheet.autofit(_WIDEST_COLUMN_PIXELS)
     path.write_bytes(content.getvalue())
 
 
@@ -127,13 +121,12 @@ def _stored(value: Any) -> Any:
         return None
     if isinstance(value, np.number | np.bool_):
         value = value.item()
-    if isinstance(value, datetime.datetime):
-        return value.date() if value.time() == datetime.time() else value.replace(tzinfo=None)
     if isinstance(value, datetime.date) or (
         isinstance(value, int | float) and math.isfinite(value)
     ):
         return value
-    return printable(str(value))
+    text = printable(str(value))
+    return f"{text} " if text.endswith("</r>") else text  # which XlsxWriter would take for markup
 
 
 def _sheet_name(name: str, taken: list[str]) -> str:

@@ -92,6 +92,27 @@ def test_a_workbook_holds_no_formula(tmp_path):
     ]
 
 
+def test_a_workbook_holds_no_markup(tmp_path):
+    write_workbook({"a": pd.DataFrame({"x": ["<r>&</r>", "{=1}"]})}, tmp_path / "out.xlsx")
+    column = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"]
+    assert [cell.value.strip() for cell in column] == ["x", "<r>&</r>", "{=1}"]
+
+
+@posix
+def test_a_workbook_on_a_disk_with_no_room(tmp_path):
+    import resource
+
+    target, frame = tmp_path / "out.xlsx", pd.DataFrame({"x": range(2000)})
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(InputError, match="was not written"), replacing(target) as scratch:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, before[1]))
+        try:
+            write_workbook({"a": frame}, scratch)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert not list(tmp_path.iterdir())
+
+
 def test_users_text_cannot_act_on_the_terminal(capsys):
     def run():
         log.warning("[bold]%s", "\x1b[2J")
