@@ -46,3 +46,4 @@ from .trial.monitoring import power as power
 from .trial.planning import operating_characteristics as operating_characteristics
 from .trial.trial import Trial as Trial
 from .trial.trial import load as load
+from .validation.run import validate as validate

@@ -1,0 +1,149 @@
+"""The record of a validation, as it is printed and filed."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayestrial.results import Block, Grid, Heading, Result, Text
+from bayestrial.text import plural
+from bayestrial.validation.published import Stated
+from bayestrial.validation.verdicts import Figure, is_number
+
+_COUNTED = {"agrees": "agree", "known error": "known_errors", "FAILED": "failed"}
+
+
+@dataclass(frozen=True)
+class Document:
+    """The verdicts on one file of figures. `name` is its worked trial's, or else its own."""
+
+    name: str
+    source: str
+    figures: list[Figure]
+
+
+@dataclass(frozen=True, repr=False)
+class Validation(Result):
+    """Every published figure beside the computed one. `passed` is false if any has failed."""
+
+    documents: list[Document]
+    folder: Path
+    seed: int
+    versions: dict[str, str]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return _counts([figure for document in self.documents for figure in document.figures])
+
+    @property
+    def passed(self) -> bool:
+        return not self.counts["failed"]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each figure. Each names the versions, so that a CSV file stands alone."""
+        return pd.DataFrame(self._rows(), dtype=object).assign(versions=self._versions())
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "document": document.name,
+                "where": figure.where,
+                "figure": figure.name,
+                "printed": figure.printed and figure.printed.value,
+                "computed": figure.computed,
+                "tolerance": figure.tolerance,
+                "exact": figure.exact and figure.exact.value,
+                "verdict": figure.verdict,
+                "note": figure.note,
+            }
+            for document in self.documents
+            for figure in document.figures
+        ]
+
+    def _json(self) -> Any:
+        return {
+            "passed": self.passed,
+            "counts": self.counts,
+            "versions": self.versions,
+            "folder": str(self.folder),
+            "seed": self.seed,
+            "documents": [
+                {"document": d.name, "source": d.source, **_counts(d.figures)}
+                for d in self.documents
+            ],
+            "figures": self._rows(),
+        }
+
+    def _versions(self) -> str:
+        return ", ".join(f"{name} {version}" for name, version in self.versions.items())
+
+    def _blocks(self) -> list[Block]:
+        counts = self.counts
+        summary = (
+            f"Validation {'passed' if self.passed else 'FAILED'}: of "
+            f"{plural(counts['figures'], 'figure')}, {counts['agree']} agreed, "
+            f"{counts['known_errors']} showed a known error in the document, and "
+            f"{counts['failed']} failed."
+        )
+        by_document = [{"document": d.name, **_counts(d.figures)} for d in self.documents]
+        blocks: list[Block] = [
+            Text(summary, "lead"),
+            Grid(pd.DataFrame(by_document)),
+            Text(f"Versions: {self._versions()}."),
+            Text(f"Figures from {self.folder}, with seed {self.seed}."),
+        ]
+        for document in self.documents:
+            failed = Counter(f.where for f in document.figures if f.verdict == "FAILED")
+            blocks += [
+                Text(f"{document.name}, {where}: {count} failed.", "warning")
+                for where, count in failed.items()
+            ]
+        for document in self.documents:
+            blocks += [Heading(document.name), *[Text(document.source)] * bool(document.source)]
+            for where, figures in groupby(document.figures, lambda figure: figure.where):
+                blocks += _exhibit(where, list(figures))
+        return blocks
+
+
+def _counts(figures: list[Figure]) -> dict[str, int]:
+    verdicts = Counter(figure.verdict for figure in figures)
+    return {"figures": len(figures)} | {key: verdicts[word] for word, key in _COUNTED.items()}
+
+
+def _exhibit(where: str, figures: list[Figure]) -> list[Block]:
+    notes = list(dict.fromkeys(figure.note for figure in figures if figure.note))
+    rows = [
+        {
+            "figure": figure.name,
+            "printed": _shown(figure.printed and figure.printed.written, None),
+            "computed": _shown(figure.computed, figure.printed),
+            "tolerance": _shown(figure.tolerance or None, figure.printed),
+            "verdict": figure.verdict
+            + (f" [{notes.index(figure.note) + 1}]" if figure.note else ""),
+        }
+        for figure in figures
+    ]
+    return [
+        Grid(pd.DataFrame(rows), caption=where),
+        *(Text(f"[{number}] {note}", "note") for number, note in enumerate(notes, 1)),
+    ]
+
+
+def _shown(value: Any, like: Stated | None) -> str:
+    """`value` in the unit of the printed figure, with two more digits."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return " ".join(_shown(item, None) or "-" for item in value)
+    if not is_number(value):
+        return str(value)
+    if like is None or like.step is None:
+        return f"{value:g}"
+    decimals = len(like.written.removesuffix("%").partition(".")[2]) + 2
+    return format(value, f".{decimals}{'%' if like.written.endswith('%') else 'f'}")
