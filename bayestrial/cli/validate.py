@@ -15,7 +15,7 @@ def validate_command(
     job: Job,
     folder: Annotated[
         Path | None,
-        typer.Argument(metavar="[FOLDER]", help="Worked trials, in place of the installed ones."),
+        typer.Argument(metavar="FOLDER", help="Worked trials, in place of the installed ones."),
     ] = None,
 ) -> Result:
     """Recompute the figures that the worked trials' protocols and some papers print.

@@ -11,9 +11,13 @@ import pandas as pd
 from bayestrial.results import Block, Grid, Heading, Result, Text
 from bayestrial.text import plural
 from bayestrial.validation.published import Stated
-from bayestrial.validation.verdicts import Figure, is_number
+from bayestrial.validation.verdicts import Figure, Verdict, is_number
 
-_COUNTED = {"agrees": "agree", "known error": "known_errors", "FAILED": "failed"}
+_COUNTED: dict[Verdict, str] = {
+    "agrees": "agree",
+    "known error": "known_errors",
+    "FAILED": "failed",
+}
 
 
 @dataclass(frozen=True)
