@@ -35,6 +35,8 @@ from .priors import BivariateNormal as BivariateNormal
 from .priors import Exponential as Exponential
 from .priors import Gamma as Gamma
 from .priors import Normal as Normal
+from .reporting.plots import plot as plot
+from .reporting.report import report as report
 from .trial.analysis import endpoints as endpoints
 from .trial.analysis import match_controls as match_controls
 from .trial.analysis import summarise as summarise

@@ -56,6 +56,9 @@ class Job:
         Path | None, _output("Write to a .csv, .json, .xlsx or .txt file.", "--output", "-o")
     ] = None
     plot: Annotated[Path | None, _output("Draw the result to a .png, .svg or .pdf file.")] = None
+    plot_kind: Annotated[
+        str | None, _output("Which picture, if there are several: mtd, history, trace...")
+    ] = None
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds all that is random.")] = (
         DEFAULT_SEED
     )
@@ -95,11 +98,12 @@ class Job:
         if self.plot is not None:
             from bayestrial.reporting.plots import save_plot
 
-            save_plot(result, self.plot, self.inputs())
+            save_plot(result, self.plot, self.inputs(), self.plot_kind)
             log.info("Wrote %s.", self.plot)
 
 
 _SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
+_PICTURES = (".png", ".svg", ".pdf")
 _READING = {"table", "outcomes", "sheet", "date_order", "encoding"}
 
 
@@ -123,6 +127,7 @@ def command(
     """
     dropped = {*without, *(() if table else _READING), *(["trial_file"] * (trial == "none"))}
     dropped |= set() if sections else {"only"}
+    dropped |= {"plot_kind"} if "plot" in dropped else set()
     keyword = inspect.Parameter.KEYWORD_ONLY
 
     def decorate(function: Callable[..., Result | None]) -> Callable[..., None]:
@@ -137,6 +142,10 @@ def command(
             job = Job(**given)
             if job.output is not None and job.output.suffix.lower() not in _SUFFIXES:
                 raise InputError(f"{job.output}: end the name in one of {', '.join(_SUFFIXES)}")
+            if job.plot is not None and job.plot.suffix.lower() not in _PICTURES:
+                raise InputError(f"{job.plot}: end the name in one of {', '.join(_PICTURES)}")
+            if job.plot is None and job.plot_kind is not None:
+                raise InputError("--plot-kind needs a file to draw to; add --plot FILE")
             for target in filter(None, [job.output, job.plot]):
                 check_target(target, job.inputs())
             result = function(job, **values)

@@ -19,7 +19,7 @@ def _option(help: str, panel: str) -> Any:
     return typer.Option(help=help, rich_help_panel=panel, show_default=False)
 
 
-@command(trial="optional")
+@command(trial="optional", without=("plot",))
 def power_command(
     job: Job,
     only: Annotated[

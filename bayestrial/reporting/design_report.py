@@ -1,0 +1,153 @@
+"""The report on a trial with no patients: its design, for a protocol."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from bayestrial.data.outcomes import Outcomes
+from bayestrial.designs.base import Design
+from bayestrial.designs.boin import BOIN
+from bayestrial.designs.response import Response
+from bayestrial.estimators.base import WeightedBenchmark, percent
+from bayestrial.estimators.kinds import AnyEndpoint
+from bayestrial.estimators.matched import Matched
+from bayestrial.estimators.time_to_event import TimeToEvent
+from bayestrial.monitoring.boundaries import rule_boundary
+from bayestrial.monitoring.characteristics import any_trigger
+from bayestrial.planning.pathways import pathways
+from bayestrial.reporting.document import Part
+from bayestrial.reporting.sections import (
+    Options,
+    as_text,
+    if_possible,
+    illustrated,
+    listening,
+    named,
+    pictures,
+    section,
+)
+from bayestrial.results import Grid, Result, Text
+from bayestrial.text import listed
+from bayestrial.trial.data import TrialData
+from bayestrial.trial.monitoring import about, power
+from bayestrial.trial.planning import operating_characteristics
+from bayestrial.trial.trial import Trial
+
+
+def design_parts(trial: Trial, options: Options) -> list[Part]:
+    parts: list[Part] = []
+    if trial.dose_finding:
+        parts += section("Dose finding", _dose_finding(trial.dose_finding, options))
+    if trial.response:
+        parts += section("Response", _response(trial.response))
+    parts += section("Safety monitoring", _monitoring(trial, options))
+    parts += section("Sample size", sample_sizes(trial, None))
+    return parts + section("Planned analyses", _planned(trial))
+
+
+def rules(design: Design) -> list[Part]:
+    return [Text(sentence) for sentence in design.describe()]
+
+
+def pathway_parts(
+    design: Design, data: Outcomes | None, options: Options, level: int
+) -> list[Part]:
+    def build() -> list[Part]:
+        found = pathways(design, data, options.cohorts)
+        return illustrated(found._blocks(), pictures(found), level)
+
+    # Cohorts that the user asked for must be shown, or refused.
+    return if_possible(build) if options.cohorts is None else build()
+
+
+def sample_sizes(trial: Trial, data: TrialData | None) -> list[Part]:
+    found = power(trial, data) if trial.power else {}
+    assert isinstance(found, Mapping)
+    return [part for name, result in found.items() for part in named(name, result)]
+
+
+def _dose_finding(design: Design, options: Options) -> list[Part]:
+    start = design.next(level=options.level)
+    grid = next(block for block in start._blocks() if isinstance(block, Grid))
+    before = replace(
+        grid,
+        frame=grid.frame.drop(columns=["patients", "dlts"]),
+        caption="Prior DLT rates (exact; equal tails)",
+    )
+    prior: list[Part] = [
+        Text(design.model.describe()),
+        *(Text(caution, "warning") for caution in design.model.cautions(design.doses)),
+        *pictures(start, "curve", "mtd", about="Before any data"),
+        before,
+    ]
+    parts = section("The rules", rules(design), 2) + section("The model and its prior", prior, 2)
+    if isinstance(design, BOIN):
+        parts += named("Decision table", design.decision_table())
+    parts += section("Pathways", pathway_parts(design, None, options, 2), 2)
+
+    def characteristics() -> list[Part]:
+        with listening() as heard:
+            found = operating_characteristics(
+                design,
+                method="auto" if options.trials is None else "simulate",
+                trials=options.trials,
+                seed=options.sampler.seed,
+            )
+        notes = as_text(heard, warnings=True) + as_text(heard, warnings=False)
+        return notes + illustrated(found._blocks(), pictures(found), 2)
+
+    return parts + section("Operating characteristics", if_possible(characteristics), 2)
+
+
+def _response(rule: Response) -> list[Part]:
+    parts: list[Part] = [Text(" ".join(rule.describe()))]
+    if rule.certainty is not None and rule.max_patients is not None:
+        found = operating_characteristics(rule)
+        parts += [*pictures(found), *(b for b in found._blocks() if isinstance(b, Grid))]
+    return parts
+
+
+def _monitoring(trial: Trial, options: Options) -> list[Part]:
+    parts: list[Part] = []
+    found: dict[str, Result] = {}
+    for name, rule in trial.monitor.items():
+        with about(f"monitor.{name}"):
+            parts += named(name, rule_boundary(rule))
+            found[name] = operating_characteristics(
+                rule, trials=options.trials, seed=options.sampler.seed
+            )
+        shown = illustrated(found[name]._blocks(), pictures(found[name], about=name), 3)
+        parts += section("Operating characteristics", shown, 3)
+    together = any_trigger(found)
+    return parts + (named("All rules together", together) if together else [])
+
+
+def _planned(trial: Trial) -> list[Part]:
+    parts: list[Part] = []
+    for name, endpoint in trial.endpoint.items():
+        parts += section(endpoint.title or name, [Text(_method(endpoint))], 2)
+    if trial.summary:
+        titles = [summary.title or name for name, summary in trial.summary.items()]
+        parts += section("Descriptive tables", [Text(f"{'; '.join(titles)}.")], 2)
+    return parts
+
+
+def _method(endpoint: AnyEndpoint) -> str:
+    if isinstance(endpoint, Matched):
+        sentences = ["A proportion, compared with that among matched controls."]
+    elif isinstance(endpoint, TimeToEvent):
+        days = listed(f"{day:g}" for day in endpoint.at)
+        sentences = [f"Estimated at day{'s' * (len(endpoint.at) > 1)} {days}.", endpoint.describe()]
+        sentences += [endpoint.recovery.describe()] if endpoint.recovery else []
+    else:
+        sentences = [f"A proportion, with {percent(endpoint.level)} Clopper-Pearson limits."]
+    if endpoint.by:
+        sentences.append(f"It is given for each {endpoint.by}.")
+    if not isinstance(endpoint, Matched):
+        benchmark = endpoint.benchmark
+        if isinstance(benchmark, WeightedBenchmark):
+            rates = listed(f"{rate:g} for {name}" for name, rate in benchmark.rates.items())
+            sentences.append(f"The benchmark is the patients' mean of {rates}.")
+        elif benchmark is not None:
+            sentences.append(f"The benchmark is {benchmark:g}.")
+        sentences.append(f"Posterior: {endpoint.model.describe()}")
+    return " ".join(sentences)

@@ -1,0 +1,94 @@
+"""A report as one list of blocks and pictures, which every writer takes."""
+
+from dataclasses import dataclass, replace
+
+from bayestrial.results import Block, Grid, Result
+
+PAGE_CHARACTERS = 100  # digits that fit across a printed page, in a table's type
+SHORT_TABLE = 20  # rows that are kept on one page
+_PADDING = 2
+_LONGEST_WORD, _LEAST_TEXT = 22, 14
+_MOST_KEYS = 3
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Drawn only when a writer shows it."""
+
+    result: Result
+    kind: str
+    caption: str
+
+
+Part = Block | Picture
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    parts: list[Part]
+
+
+def _widths(grid: Grid) -> tuple[list[int], list[int]]:
+    """In characters, each column's width with its words wrapped, and with none wrapped."""
+    least, most = [], []
+    columns = zip(grid.header(), *grid.rows(), strict=True)
+    for (head, *cells), numeric in zip(columns, grid.numeric(), strict=True):
+        longest = max(map(len, cells), default=0)
+        word = max(map(len, " ".join([head, *cells]).split()), default=0) + 1  # letters are wider
+        kept = longest if numeric else min(longest, _LEAST_TEXT)
+        least.append(max(min(word, _LONGEST_WORD), kept) + _PADDING)
+        most.append(max(least[-1], max(longest, len(head)) + 1 + _PADDING))
+    return least, most
+
+
+def column_shares(grid: Grid) -> list[float]:
+    """Each column's share of the page's width. A narrow table does not fill the page."""
+    least, most = _widths(grid)
+    wanted = sum(most) - sum(least)
+    given = min(max(PAGE_CHARACTERS - sum(least), 0) / (wanted or 1), 1)
+    widths = [low + given * (high - low) for low, high in zip(least, most, strict=True)]
+    return [width / max(PAGE_CHARACTERS, sum(widths)) for width in widths]
+
+
+def page_wide(grid: Grid) -> list[Grid]:
+    """`grid` in parts that each fit across a page, and each begin with the columns naming a row."""
+    least, _ = _widths(grid)
+    if sum(least) <= PAGE_CHARACTERS:
+        return [grid]
+    rows, keys = grid.rows(), 1
+    while keys < _MOST_KEYS and len({tuple(row[:keys]) for row in rows}) < len(rows):
+        keys += 1
+    keys = max(keys, min([*grid.numeric(), True].index(True), _MOST_KEYS))
+    room, rest = PAGE_CHARACTERS - sum(least[:keys]), sum(least[keys:])
+    even = rest / -(-rest // room)
+    parts: list[list[int]] = [[]]
+    for column in range(keys, len(least)):
+        used = sum(least[taken] for taken in parts[-1])
+        if used >= even or used + least[column] > room:
+            parts.append([])
+        parts[-1].append(column)
+    return [
+        replace(
+            grid,
+            frame=grid.frame.iloc[:, [*range(keys), *columns]],
+            caption=f"{grid.caption or 'The same table'} (continued)" if index else grid.caption,
+        )
+        for index, columns in enumerate(parts)
+    ]
+
+
+def printed(parts: list[Part]) -> list[Part]:
+    """`parts` as a page shows them: tables made to fit, and pictures numbered."""
+    shown: list[Part] = []
+    pictures = 0
+    for part in parts:
+        if isinstance(part, Grid):
+            shown += page_wide(part)
+        elif isinstance(part, Picture):
+            pictures += 1
+            shown.append(replace(part, caption=f"Figure {pictures}. {part.caption}."))
+        else:
+            shown.append(part)
+    return shown

@@ -1,0 +1,1 @@
+"""The drawings. Each takes a result and a panel, and returns the height it needs, in inches."""

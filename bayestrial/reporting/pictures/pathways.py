@@ -1,0 +1,120 @@
+"""Dose transition pathways as a tree. The last cohort's outcomes lie side by side, to save rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.patches import Patch, Rectangle
+
+from bayestrial.designs.states import NO_DOSE
+from bayestrial.planning.pathway_table import Pathways
+from bayestrial.reporting.pictures import style
+from bayestrial.text import plural
+
+MOST_ROWS, MOST_COLUMNS = 26, 9
+_BOX_WIDTH, _BOX_HEIGHT, _ROW_INCHES = 0.84, 0.86, 0.31
+_MOVES = {  # the sign, the fill and the edge
+    "Escalate": ("\N{BLACK UP-POINTING TRIANGLE}", style.PALE_BLUE, style.BLUE),
+    "Stay": ("=", "white", style.GREY),
+    "De-escalate": ("\N{BLACK DOWN-POINTING TRIANGLE}", style.PALE_RED, style.RED),
+    "Stop": ("\N{BLACK SQUARE}", "#cccccc", style.INK),
+}
+
+
+@dataclass
+class Node:
+    """A cohort's outcome, and what follows it. `move` is None where nothing is decided."""
+
+    outcome: str
+    then: str
+    move: str | None = None
+    children: dict[tuple[int, int, int], "Node"] = field(default_factory=dict)
+
+    def rows(self, depth: int) -> Iterator[list["Node"]]:
+        """The boxes that end each row of the tree, cut `depth` cohorts below this node."""
+        if depth == 1 or not self.children:
+            yield list(self.children.values())
+        else:
+            for child in self.children.values():
+                yield from child.rows(depth - 1)
+
+
+def _grow(result: Pathways) -> Node:
+    def name(position: int) -> str:
+        return style.wrapped(result._dose(position), 9, 1)
+
+    root = Node("Pending at" if result._pending else "Next cohort", "")
+    for path in result._paths:
+        doses = [*(step[0] for step in path.steps), path.dose]
+        stop = "no dose" if path.dose == NO_DOSE else f"MTD {name(path.dose)}"
+        if not path.steps:
+            return Node("The trial stops", stop, "Stop")
+        node, root.then = root, name(doses[0])
+        for index, step in enumerate(path.steps, 1):
+            dose, patients, dlts = step
+            after, move = doses[index], None
+            if path.ends and index == len(path.steps):
+                then, move = stop, "Stop"
+            elif index < result._pending:
+                then = f"pending: {name(after)}"
+            else:
+                then = name(after)
+                move = "Escalate" if after > dose else "De-escalate" if after < dose else "Stay"
+            node = node.children.setdefault(step, Node(f"{dlts}/{patients} DLTs", then, move))
+    return root
+
+
+def tree(result: Pathways, panel: SubFigure) -> float:
+    root, whole = _grow(result), max(len(path.steps) for path in result._paths)
+    depth = max(min(whole, MOST_COLUMNS), 1)
+    while True:
+        ends = list(root.rows(depth))
+        across = max(min(max(map(len, ends)), MOST_COLUMNS - depth), 1)
+        if depth == 1 or (len(ends) <= MOST_ROWS and across >= max(map(len, ends))):
+            break
+        depth -= 1
+    axes = panel.subplots()
+    axes.set_axis_off()
+    rows = _draw(axes, root, 0, 0, depth, across)
+    for column in range(1, min(depth, whole) + 1):
+        heading = f"{'Pending' if column <= result._pending else 'Cohort'} {column}"
+        last = column == depth and across > 1
+        axes.text(column, -0.65, heading + ": one of these" * last, size=8, weight="bold")
+    axes.set(xlim=(-0.03, max(depth + across, 6) - 0.13), ylim=(rows - 0.5, -1.1))
+    unit = "numbered from 1" if result._numbered else result.design.unit
+    title = "Each box: a cohort's DLTs/patients, then the dose that follows"
+    title += f" ({style.wrapped(unit, 20, 1)})" if unit else ""
+    if depth < whole:
+        title += f"\nThe first {depth} of {plural(whole, 'cohort')}; the table has them all"
+    keys = [
+        Patch(facecolor=fill, edgecolor=edge, label=f"{sign} {move}")
+        for move, (sign, fill, edge) in _MOVES.items()
+    ]
+    panel.legend(handles=keys, loc="outside lower center", ncols=4, title=title, title_fontsize=8)
+    return 0.85 + 0.15 * (depth < whole) + _ROW_INCHES * rows
+
+
+def _draw(axes: Axes, node: Node, column: int, row: int, depth: int, across: int) -> int:
+    """Draw `node` and all that follows it from `row` down, and return the next free row."""
+    _box(axes, node, column, row)
+    children, free = list(node.children.values()), row
+    if column + 1 == depth and children:
+        axes.plot([column + _BOX_WIDTH, depth], [row, row], color=style.GREY, linewidth=0.8)
+        for index, child in enumerate(children):
+            _box(axes, child, depth + index % across * (_BOX_WIDTH + 0.03), row + index // across)
+        return row - (-len(children) // across)
+    for child in children:
+        bend = column + (1 + _BOX_WIDTH) / 2
+        x, y = [column + _BOX_WIDTH, bend, bend, column + 1], [row, row, free, free]
+        axes.plot(x, y, color=style.GREY, linewidth=0.8)
+        free = _draw(axes, child, column + 1, free, depth, across)
+    return max(free, row + 1)
+
+
+def _box(axes: Axes, node: Node, x: float, row: int) -> None:
+    sign, fill, edge = _MOVES.get(node.move or "", ("", "white", style.INK))
+    corner = (x, row - _BOX_HEIGHT / 2)
+    axes.add_patch(Rectangle(corner, _BOX_WIDTH, _BOX_HEIGHT, fc=fill, ec=edge, linewidth=0.7))
+    text = f"{node.outcome}\n{f'{sign} {node.then}'.strip()}"
+    axes.text(x + _BOX_WIDTH / 2, row + 0.02, text, ha="center", va="center", size=7)

@@ -1,0 +1,168 @@
+"""The posterior of one rate, and the checks of a sample."""
+
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from scipy import stats
+
+from bayestrial.inference.fit import Fit
+from bayestrial.inference.question_fit import QuestionFit
+from bayestrial.inference.response_fit import ResponseFit
+from bayestrial.models.beta_binomial import BetaBinomial
+from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.style import BLUE, GREY, INK, PALE_BLUE, RED
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_TRACES = 12
+_COUNTS = {"dlts": "DLTs", "dlt_so_far": "DLTs so far", "events": "Events"}
+
+
+def density(fit: Fit, panel: SubFigure) -> float:
+    """Exact for a beta posterior, and else from the draws."""
+    name, limit, called = "the rate", None, "Limit"
+    if isinstance(fit, ResponseFit):
+        name, limit, called = "response rate", fit.subject.threshold, "Threshold"
+        name += ", all groups together" * (fit.hierarchical is not None)
+    elif isinstance(fit, QuestionFit):
+        name, limit = fit.subject.name, fit.subject.limit
+    axes = style.frame(panel, name[0].upper() + name[1:], "Probability density")
+    if isinstance(fit.model, BetaBinomial):
+        _beta(fit, fit.model, axes)
+    else:
+        assert isinstance(fit, QuestionFit)
+        _histogram(fit, axes)
+    if limit is not None:
+        axes.axvline(limit, color=RED, linestyle="--", label=f"{called}, {limit:.3g}")
+    axes.set_xlim(0, 1)
+    style.legend(axes, 4)
+    return 2.8
+
+
+def has_density(fit: Fit) -> bool:
+    return isinstance(fit, QuestionFit) or isinstance(fit.model, BetaBinomial)
+
+
+def _beta(fit: Fit, model: BetaBinomial, axes: Axes) -> None:
+    exact, x = fit._exact, np.linspace(0.001, 0.999, 999)
+    after = stats.beta(exact.a, exact.b).pdf
+    axes.plot(x, after(x), color=BLUE, label="Posterior")
+    axes.plot(x, stats.beta.pdf(x, model.prior.a, model.prior.b), ":", color=GREY, label="Prior")
+    region = exact.hpd(fit.level)
+    spans = " and ".join(f"{low:.3f} to {high:.3f}" for low, high in region)
+    label = f"{style.percent(fit.level)} HPD, {spans}"
+    for index, ends in enumerate(region):
+        inside = np.linspace(*np.clip(ends, x[0], x[-1]), 300)
+        axes.fill_between(inside, after(inside), color=PALE_BLUE, label=None if index else label)
+    axes.set_ylim(0, 1.1 * max(after(x[10:-10]).max(), 1))  # a density can be infinite at an end
+
+
+def _histogram(fit: QuestionFit, axes: Axes) -> None:
+    name, elements = fit.subject.variable
+    bins, first = np.linspace(0, 1, 51), fit._estimates.iloc[0]
+    for group, colour, dash in (("posterior", BLUE, "-"), ("prior", GREY, ":")):
+        values = fit.idata[group][name].transpose("chain", "draw", ...).to_numpy()
+        draws = values.reshape(values.shape[0] * values.shape[1], -1)[:, elements][:, 0]
+        heights = np.histogram(draws, bins, density=True)[0]
+        axes.stairs(heights, bins, color=colour, linestyle=dash, label=group.title(), linewidth=1.5)
+        if group == "posterior":
+            axes.set_ylim(0, 1.1 * heights.max())
+    low, high = first["hdi_lower"], first["hdi_upper"]
+    label = f"{style.percent(fit.level)} HDI, {low:.3f} to {high:.3f}"
+    axes.axvspan(low, high, color=PALE_BLUE, zorder=0, label=label)
+
+
+def _elements(values: "xr.DataArray") -> list[tuple[str, "xr.DataArray"]]:
+    """Each element of a variable, with its labels."""
+    dims = [dim for dim in values.dims if dim not in ("chain", "draw")]
+    found = []
+    for place in product(*(range(values.sizes[dim]) for dim in dims)):
+        labels = [values[dim].values[index] for dim, index in zip(dims, place, strict=True)]
+        name = ", ".join(label if isinstance(label, str) else f"{label:g}" for label in labels)
+        found.append((name, values.isel(dict(zip(dims, place, strict=True)), drop=True)))
+    return found
+
+
+def trace(fit: Fit, panel: SubFigure) -> float:
+    """ArviZ's trace of each free parameter, drawn on our axes so that pyplot holds nothing."""
+    import arviz_plots
+    import xarray as xr
+
+    posterior = fit.idata["posterior"]
+    every = [
+        (f"{name}[{labels}]" if labels else str(name), draws)
+        for name in fit.idata["log_prior"].data_vars
+        for labels, draws in _elements(posterior[name])
+    ]
+    shown = every[:MOST_TRACES]
+    plots = style.multiples(panel, len(shown))
+    colours = [style.series(chain)["color"] for chain in range(posterior.sizes["chain"])]
+    for axes, (name, values) in zip(plots, shown, strict=True):
+        draws = values.to_dataset(name="value")
+        own = {"figure": np.array(panel, object), "plot": np.array(axes, object)}
+        collection = arviz_plots.PlotCollection(
+            draws,
+            xr.DataTree(xr.Dataset(own)),
+            aes={"color": ["chain"]},
+            backend="matplotlib",
+            color=colours,
+        )
+        visuals = dict.fromkeys(["title", "xlabel", "ticklabels"], False)
+        arviz_plots.plot_trace(
+            xr.DataTree.from_dict({"posterior": draws}),
+            plot_collection=collection,
+            backend="matplotlib",
+            visuals=visuals | {"trace": {"width": 0.3, "alpha": 0.6, "rasterized": True}},
+        )
+        axes.set(ylabel=style.wrapped(name, 18), xlabel=f"Draw, in each of {len(colours)} chains")
+    if len(shown) < len(every):
+        panel.supxlabel(f"The first {len(shown)} of {len(every)} parameters")
+    return 0.2 + 1.6 * style.rows_of(plots[0])
+
+
+def predictive(fit: Fit, panel: SubFigure) -> float:
+    """The counts seen, against those that the prior and the posterior predict."""
+    observed = fit.idata["observed_data"].to_dataset()
+    name = next(name for name in [*_COUNTS, *observed] if name in observed)
+    seen = observed[name]
+    counted = "Responders" if isinstance(fit, ResponseFit) else _COUNTS.get(str(name), str(name))
+    if seen.size == 1:
+        axes = style.frame(panel, counted, "Predicted chance")
+        _one_count(fit, str(name), axes)
+    else:
+        unit = getattr(fit.subject, "unit", None)
+        across = ", ".join(map(str, seen.dims)).capitalize() + (f" ({unit})" if unit else "")
+        axes = style.frame(panel, across, counted)
+        _many_counts(fit, str(name), axes)
+    style.legend(axes)
+    return 2.6
+
+
+def _one_count(fit: Fit, name: str, axes: Axes) -> None:
+    for group, shift, colour in (("prior", -0.2, style.PALE), ("posterior", 0.2, BLUE)):
+        draws = fit.idata[f"{group}_predictive"][name].to_numpy().ravel()
+        counts, times = np.unique(draws, return_counts=True)
+        label = f"{group.title()} predictive"
+        axes.bar(
+            counts + shift, times / len(draws), 0.4, color=colour, ec=GREY, lw=0.4, label=label
+        )
+    seen = fit.idata["observed_data"][name].to_numpy().item()
+    axes.axvline(seen, color=INK, linestyle="--", label=f"Observed, {seen:g}")
+    style.whole_ticks(axes.xaxis)
+
+
+def _many_counts(fit: Fit, name: str, axes: Axes) -> None:
+    seen = _elements(fit.idata["observed_data"][name])
+    x, tails = np.arange(len(seen)), [(1 - fit.level) / 2, (1 + fit.level) / 2]
+    for group, shift, colour, width in (("prior", -0.15, GREY, 1.5), ("posterior", 0.15, BLUE, 4)):
+        draws = _elements(fit.idata[f"{group}_predictive"][name])
+        ends = np.array([np.quantile(d, tails, method="inverted_cdf") for _, d in draws]).T
+        label = f"{group.title()} predictive, {style.percent(fit.level)}"
+        axes.vlines(x + shift, *ends, color=colour, lw=width, capstyle="round", label=label)
+    axes.plot(x, [float(count) for _, count in seen], "D", color=INK, mfc="white", label="Observed")
+    style.name_ticks(axes, [label for label, _ in seen])
+    style.whole_ticks(axes.yaxis)

@@ -1,0 +1,111 @@
+"""One quiet style. Colour never carries a meaning alone: a shape, a dash or a hatch repeats it."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.ticker import MaxNLocator
+
+from bayestrial.text import printable
+
+WIDTH = 6.7  # inches: the text of a printed page
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, RED, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
+INK, GREY, PALE, PALE_BLUE, PALE_RED = "#222222", "#707070", "#e4e4e4", "#cfe3f0", "#fbe6d9"
+COLOURS = (BLUE, RED, GREEN, INK, ORANGE, PURPLE)
+HATCHES = ("", "////", "....", "xxxx", "++++")
+
+SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "text.color": INK,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "figure.labelsize": 9,
+    "figure.titlesize": 10,
+    "figure.titleweight": "bold",
+    "grid.color": PALE,
+    "hatch.linewidth": 0.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.markersize": 4.5,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "svg.hashsalt": "bayestrial",  # the same picture is the same bytes
+}
+
+
+def series(index: int) -> dict[str, Any]:
+    """How the `index`th of several lines is drawn."""
+    dashes = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes[index % len(dashes)]}
+
+
+def wrapped(text: object, width: int = 30, lines: int = 3) -> str:
+    """Users' text as a label."""
+    return textwrap.fill(printable(str(text)), width, max_lines=lines, placeholder="...")
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def frame(panel: SubFigure, xlabel: str, ylabel: str) -> Axes:
+    axes = panel.subplots()
+    axes.set(xlabel=wrapped(xlabel, 90), ylabel=wrapped(ylabel, 36))
+    axes.grid(axis="y")
+    return axes
+
+
+def multiples(panel: SubFigure, count: int, columns: int = 2, **shared: Any) -> list[Axes]:
+    """`count` small plots, in rows."""
+    columns = min(columns, count)
+    found = list(panel.subplots(-(-count // columns), columns, squeeze=False, **shared).flat)
+    for spare in found[count:]:
+        spare.remove()
+    for axes in found[:count]:
+        axes.grid(axis="y")
+    return found[:count]
+
+
+def rows_of(axes: Axes) -> int:
+    """How many rows of plots there are in the grid that holds `axes`."""
+    grid = axes.get_gridspec()
+    return 1 if grid is None else grid.nrows
+
+
+def legend(axes: Axes, columns: int = 3) -> None:
+    """Above the plot, where it can hide no data."""
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns, borderaxespad=0)
+
+
+def shared_legend(panel: SubFigure, plots: Sequence[Axes], columns: int = 4) -> None:
+    """One key below several plots."""
+    entries = {}
+    for axes in plots:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    columns = columns if max(map(len, entries), default=0) < 24 else 2
+    panel.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def name_ticks(axes: Axes, names: Sequence[object], room: int = 90) -> None:
+    """Names at 0, 1, 2 on the x axis, turned if they need more than `room` characters."""
+    step = -(-len(names) * 2 // room)
+    shown = [wrapped(name, 14, 2) for name in names][::step]
+    longest = max((len(line) for name in shown for line in name.split("\n")), default=0)
+    turned = (longest + 1) * len(shown) > room
+    axes.set_xticks(np.arange(0, len(names), step), shown, rotation=90 * turned)
+
+
+def whole_ticks(*axis: Any) -> None:
+    for each in axis:
+        each.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))

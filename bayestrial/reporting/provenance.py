@@ -1,0 +1,68 @@
+"""What a report was made from, so that it can be made again."""
+
+import hashlib
+from contextlib import suppress
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from bayestrial.data.table import Table
+from bayestrial.errors import InputError
+from bayestrial.inference.sampling import versions
+from bayestrial.reporting.document import Part
+from bayestrial.results import Text
+from bayestrial.trial.data import TrialData
+from bayestrial.trial.trial import Trial, load
+
+
+def record(data: TrialData, seed: int) -> list[Part]:
+    used = versions() | {name: version(name) for name in ("statsmodels", "matplotlib")}
+    inputs = [_trial(data.trial), *map(_table, tables_read(data))]
+    if data.outcomes is not None:
+        inputs.append(("The outcomes, as read", _csv(data.outcomes.table)))
+    return [
+        Text(f"The seed is {seed}. Versions: {', '.join(f'{k} {v}' for k, v in used.items())}."),
+        Text("The SHA-256 checksum of each input:"),
+        *(Text(f"{name}: {hashlib.sha256(text).hexdigest()}", "note") for name, text in inputs),
+    ]
+
+
+def tables_read(data: TrialData) -> list[Table]:
+    return [*([] if data.table is None else [data.table]), *data._long.values()]
+
+
+def file_of(table: Table) -> Path | None:
+    """The file that a table came from. A workbook's source goes on to name its sheet."""
+    names = [table.source, table.source.rpartition(", sheet ")[0]]
+    return next((Path(name) for name in names if Path(name).is_file()), None)
+
+
+def without_folders(parts: list[Part], data: TrialData) -> list[Part]:
+    """`parts` with each input called by its name alone, since a report is handed on."""
+    paths = [*data.trial.files(), *filter(None, map(file_of, tables_read(data)))]
+
+    def shortened(text: str) -> str:
+        for path in sorted(paths, key=lambda path: -len(str(path))):
+            text = text.replace(str(path), path.name)
+        return text
+
+    return [replace(p, text=shortened(p.text)) if isinstance(p, Text) else p for p in parts]
+
+
+def _trial(trial: Trial) -> tuple[str, bytes]:
+    with suppress(InputError):
+        if trial._path is not None and load(trial._path) == trial:
+            return trial._path.name, trial._path.read_bytes()
+    return "The trial, as to_toml() writes it", trial.to_toml().encode()
+
+
+def _table(table: Table) -> tuple[str, bytes]:
+    if file := file_of(table):
+        return file.name, file.read_bytes()
+    return f"The cells of {table.source}, as CSV", _csv(table.frame)
+
+
+def _csv(frame: pd.DataFrame) -> bytes:
+    return frame.to_csv(index=False, lineterminator="\n").encode(errors="backslashreplace")
