@@ -2,9 +2,11 @@
 
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +17,8 @@ T = TypeVar("T")
 
 QUIET_SECONDS = 3.0
 CONNECT_SECONDS = 10
+
+_task = threading.local()
 
 
 def seeded_blocks(trials: int, size: int, seed: int) -> list[tuple[int, np.random.SeedSequence]]:
@@ -32,17 +36,33 @@ def run_tasks(
     """`function(*task)` for each task, in order. For Dask, both must pickle."""
     if scheduler is not None:
         return _on_cluster(function, tasks, label, scheduler)
-    if len(tasks) < 2:
+    if getattr(_task, "running", False):  # the cores are already shared out
         return [function(*task) for task in tasks]
-    from threadpoolctl import threadpool_limits
-
     # NumPy releases the interpreter lock, so threads fill the cores without copying any data.
-    pool = ThreadPoolExecutor(_cores())
+    # Threads inside a small matrix product would only wait on each other.
+    with _libraries().limit(limits=1, user_api="blas"):
+        if len(tasks) < 2:
+            return [function(*task) for task in tasks]
+        pool = ThreadPoolExecutor(_cores())
+        try:
+            return list(progress(pool.map(partial(_run, function), tasks), len(tasks), label))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _run(function: Callable[..., T], task: tuple[Any, ...]) -> T:
+    _task.running = True
     try:
-        with threadpool_limits(1, user_api="blas"):
-            return list(progress(pool.map(lambda task: function(*task), tasks), len(tasks), label))
+        return function(*task)
     finally:
-        pool.shutdown(cancel_futures=True)
+        _task.running = False
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
@@ -75,5 +95,5 @@ def _on_cluster(
     with client:
         if not client.nthreads():
             log.warning("The cluster has no workers yet; waiting for one.")
-        futures = [client.submit(function, *task, pure=False) for task in tasks]
+        futures = [client.submit(partial(_run, function, task), pure=False) for task in tasks]
         return list(progress((future.result() for future in futures), len(futures), label))

@@ -4,8 +4,6 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-import typer
-
 from bayestrial.cli.console import guarded
 
 # Each command is the function `<name>_command` of its module. A run imports only its own module.
@@ -27,31 +25,37 @@ COMMANDS = {
 }
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
+def _dispatch(arguments: Sequence[str]) -> None:
+    import typer  # here, so that Ctrl-C during the slow imports is as quiet as at any other time
 
-        print(f"bayestrial {version('bayestrial')}")
-        raise typer.Exit
+    def show_version(asked: bool) -> None:
+        if asked:
+            from importlib.metadata import version
 
+            print(f"bayestrial {version('bayestrial')}")
+            raise typer.Exit
 
-def _top(
-    version: bool = typer.Option(False, "--version", callback=_version, help="Show the version."),
-) -> None:
-    """Bayesian early-phase clinical trials, from a trial file and a patient table.
+    def top(
+        version: bool = typer.Option(
+            False, "--version", callback=show_version, help="Show the version."
+        ),
+    ) -> None:
+        """Bayesian early-phase clinical trials, from a trial file and a patient table.
 
-    Example: bayestrial new sshht, then bayestrial fit sshht/trial.toml sshht/patients.csv
-    """
+        Example: bayestrial new sshht, then bayestrial fit sshht/trial.toml sshht/patients.csv
+        """
+
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(top)
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        module = import_module(f"bayestrial.cli.{COMMANDS[name]}")
+        app.command(name)(getattr(module, f"{name}_command"))
+    app(list(arguments), prog_name="bayestrial")
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-    app.callback()(_top)
-    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
-        module = import_module(f"bayestrial.cli.{COMMANDS[name]}")
-        app.command(name)(getattr(module, f"{name}_command"))
-    return guarded(lambda: app(list(arguments), prog_name="bayestrial"))
+    return guarded(lambda: _dispatch(arguments))
 
 
 def main() -> None:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import pandas as pd
 
 from bayestrial import limits
-from bayestrial.data import cells
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Patient, Status
 from bayestrial.data.table import Table
@@ -29,7 +28,7 @@ def read_outcomes(table: Table, doses: Sequence[Dose], unit: str | None) -> Outc
         rows = pd.DataFrame(
             {
                 "name": table.patients(),
-                "position": table.parse("dose", lambda cell: cells.dose(cell, doses, unit)),
+                "position": table.doses(doses, unit, required=False),
                 "dlt": table.flags("dlt"),
                 "evaluable": table.flags("evaluable") if table.has("evaluable") else True,
                 "counted": table.flags("counted") if table.has("counted") else True,
@@ -99,7 +98,7 @@ def _patient(row: pd.Series) -> Patient:
 def _read_totals(table: Table, doses: Sequence[Dose], unit: str | None) -> Outcomes:
     """One row for each dose, as papers print results."""
     with table.checking():
-        at = table.parse("dose", lambda cell: cells.dose(cell, doses, unit), required=True)
+        at = table.doses(doses, unit)
         patients = table.numbers("patients", required=True, minimum=0, whole=True)
         dlts = table.numbers("dlts", required=True, minimum=0, whole=True)
         for row in dlts.index[dlts > patients]:

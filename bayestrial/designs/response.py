@@ -1,6 +1,6 @@
 """The phase II decision on a response rate."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from bayestrial.data import cells
 from bayestrial.data.events import Counts
 from bayestrial.data.table import Table
 from bayestrial.errors import log
+from bayestrial.estimators.selection import Filter, pick
 from bayestrial.models.beta_binomial import BetaBinomial, BetaPosterior
 from bayestrial.numerics import Array
 from bayestrial.priors import Beta, Proper
@@ -30,7 +31,7 @@ class Response(Spec):
     responders: tuple[Code, ...] = ()
     non_responders: tuple[Code, ...] = ()
     not_evaluable: tuple[Code, ...] = ()
-    where: dict[str, Any] = {}
+    where: Filter = {}
     threshold: Probability | None = None
     thresholds: tuple[Probability, ...] = ()
     certainty: Probability | None = None
@@ -99,7 +100,7 @@ class Response(Spec):
 
     def _read(self, table: Table) -> Counts:
         with table.checking():
-            table = table.where(self.where)
+            table = pick(table, self.where)
             if table.has("patients", "responders") and not table.has("response"):
                 rows = _totals(table)
             else:

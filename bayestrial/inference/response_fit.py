@@ -134,7 +134,10 @@ class ResponseFit(Fit):
         if rule.thresholds:
             labels = {"threshold": "Rate", "p_above": "P(above it)"}
             blocks.append(Grid(self._tails, labels, {"threshold": "g"}))
-        return blocks + self._group_blocks()
+        return blocks
+
+    def _blocks(self) -> list[Block]:
+        return super()._blocks() + self._group_blocks()
 
     def _verdict(self) -> str:
         rule, figures = self.subject, self._figures

@@ -1,7 +1,7 @@
 """Prior-sensitivity studies: one analysis under many priors."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,9 +12,13 @@ from bayestrial.inference.fit import Fit
 from bayestrial.inference.sampling import Sampler
 from bayestrial.inference.sensitivity_table import PriorRow, Sensitivity
 from bayestrial.inference.tipping import Stretches, search
+from bayestrial.numerics import Array
 from bayestrial.planning.grid import Vary, as_lists, combinations, shown
 from bayestrial.planning.pathways import path_keys
 from bayestrial.workers import progress
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 CONFLICT = 0.05  # ArviZ's threshold for a power-scaling sensitivity
 _USUAL = {
@@ -99,28 +103,37 @@ def _stretches(
 
 
 def _sampled(case: Case, sampler: Sampler, level: float) -> dict[str, Any]:
-    """PyMC's figures for the same prior, with ArviZ's power-scaling of prior and likelihood."""
-    import arviz_stats
-
+    """PyMC's figures for the same prior."""
     idata = sampler.sample(case.model, case.data, predictive=False)
     fit = Fit(case.model, case.model, case.data, idata, level)
     name, elements = getattr(case.subject, "variable", ("rate", slice(None)))
     rows = fit._summary.loc[[name]].iloc[elements]
     pick = slice(None) if isinstance(case, DoseCase) else 0
-    scaling = {"prior": np.nan, "likelihood": np.nan}
-    if any(values.any() for values in idata["log_likelihood"].to_dataset().values()):
-        for group in scaling:
-            found = arviz_stats.psense(idata, group=group, var_names=list(idata["log_prior"]))
-            scaling[group] = max(float(values.max()) for values in found.data_vars.values())
-    diagnosis = "no data" if np.isnan(scaling["prior"]) else "no conflict"
-    if scaling["prior"] >= CONFLICT:
-        diagnosis = "possible conflict" if scaling["likelihood"] >= CONFLICT else "weak data"
     return {
         "sampled_mean": rows["mean"].to_numpy()[pick],
         "hdi_lower": rows["hdi_lower"].to_numpy()[pick],
         "hdi_upper": rows["hdi_upper"].to_numpy()[pick],
-        "prior_sensitivity": scaling["prior"],
-        "likelihood_sensitivity": scaling["likelihood"],
-        "diagnosis": diagnosis,
+        **_power_scaling(idata),
         "passed": fit.passed,
+    }
+
+
+def _power_scaling(idata: "xr.DataTree") -> dict[str, Any]:
+    """ArviZ's sensitivities to the prior and the likelihood, for the parameter of most concern."""
+    import arviz_stats
+
+    def scaled(group: str) -> Array:
+        found = arviz_stats.psense(idata, group=group, var_names=list(idata["log_prior"]))
+        return np.concatenate([np.ravel(values) for values in found.data_vars.values()])
+
+    prior, likelihood, diagnosis = np.nan, np.nan, "no data"
+    if any(values.any() for values in idata["log_likelihood"].to_dataset().values()):
+        pairs = zip(scaled("prior"), scaled("likelihood"), strict=True)
+        prior, likelihood = max(pairs, key=lambda pair: (min(pair) >= CONFLICT, pair[0]))
+        concern = "possible conflict" if likelihood >= CONFLICT else "weak data"
+        diagnosis = concern if prior >= CONFLICT else "no conflict"
+    return {
+        "prior_sensitivity": prior,
+        "likelihood_sensitivity": likelihood,
+        "diagnosis": diagnosis,
     }

@@ -90,8 +90,9 @@ class BetaBinomial(Model):
 
         with pm.Model() as model:
             rate = pm.Beta("rate", pm.Data("a", self.prior.a), pm.Data("b", self.prior.b))
-            patients = pm.Data("patients", data.patients)
-            pm.Binomial("events", patients, rate, observed=pm.Data("events_seen", data.events))
+            patients = pm.Data("patients", np.array(data.patients))  # a bare int becomes a float
+            seen = pm.Data("events_seen", np.array(data.events))
+            pm.Binomial("events", patients, rate, observed=seen)
         return model
 
     def exact(self, data: Counts) -> BetaPosterior:

@@ -12,6 +12,10 @@ from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.models.base import Model, Posterior
 from bayestrial.numerics import Array, distinct_rows
+from bayestrial.workers import run_tasks
+
+CELLS = 2**16  # (trial, node) cells worked on at once: few enough to stay in the cache
+STEPS_A_TASK = 32
 
 
 class Tail(NamedTuple):
@@ -122,8 +126,6 @@ class Nodes:
 
     terms: Array
 
-    CELLS = 2**16  # (trial, node) cells worked on at once: few enough to stay in the cache
-
     @classmethod
     def of(cls, log_rate: Array, log_rest: Array, log_weight: Array) -> "Nodes":
         return cls(np.vstack([log_rate, log_rest, log_weight]))
@@ -146,16 +148,24 @@ class Nodes:
     def expect(self, tally: Tally, features: Array) -> tuple[Array, Array]:
         """Each trial's posterior mean of `features` (node, feature), and its log evidence."""
         means, log_evidence = np.empty((len(tally), features.shape[1])), np.empty(len(tally))
-        step = max(8, self.CELLS // self.terms.shape[1])
-        for start in range(0, len(tally), step):
-            rows = slice(start, start + step)
-            mass = self.log_mass(tally[rows])
-            peak = mass.max(axis=1, keepdims=True)
-            mass -= peak
-            np.exp(np.maximum(mass, -100, out=mass), out=mass)  # underflow is slow
-            total = mass.sum(axis=1, keepdims=True)
-            means[rows] = mass @ features / total
-            log_evidence[rows] = (peak + np.log(total))[:, 0]
+        step = max(8, CELLS // self.terms.shape[1])
+
+        def fill(first: int) -> None:
+            for start in range(first, min(first + step * STEPS_A_TASK, len(tally)), step):
+                rows = slice(start, start + step)
+                mass = self.log_mass(tally[rows])
+                peak = mass.max(axis=1, keepdims=True)
+                mass -= peak
+                np.exp(np.maximum(mass, -100, out=mass), out=mass)  # underflow is slow
+                total = mass.sum(axis=1, keepdims=True)
+                means[rows] = mass @ features / total
+                log_evidence[rows] = (peak + np.log(total))[:, 0]
+
+        if len(tally) <= step:
+            fill(0)
+        else:
+            firsts = range(0, len(tally), step * STEPS_A_TASK)
+            run_tasks(fill, [(first,) for first in firsts], "Integrating")
         return means, log_evidence
 
 

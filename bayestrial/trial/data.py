@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -51,7 +51,10 @@ class TrialData:
     @cached_property
     def response(self) -> Counts:
         rule = self.trial.needs("response", self.trial.response)
-        return Counts(events=0, patients=0) if self.table is None else rule._read(self.table)
+        if self.table is None:
+            return Counts(events=0, patients=0)
+        with self.checking():
+            return rule._read(self._for(rule, self.table))
 
     @cached_property
     def monitor(self) -> dict[str, Any]:
@@ -78,12 +81,25 @@ class TrialData:
         found = {}
         with self.checking():
             for name, section in sections.items():
-                data = None if self.table is None else read(section, self.table)
+                data = None if self.table is None else read(section, self._for(section, self.table))
                 if data is None:
                     log.info("Skipped [%s.%s]: there is no data for it.", kind, name)
                 else:
                     found[name] = data
         return found
+
+    def _for(self, section: Any, table: Table) -> Table:
+        """`table` with its doses checked and spelt one way, if `section` selects by them."""
+        design = self.trial.dose_finding
+        used = [*(section.where or ()), getattr(section, "by", None)]
+        if design is None or "dose" not in used or not table.has("dose"):
+            return table
+        positions = table.doses(design.doses, design.unit, required=False)
+        frame = table.frame.copy()
+        frame[table.header("dose")] = positions.map(
+            lambda at: None if at is None else str(design.doses[at])
+        ).astype(object)
+        return replace(table, frame=frame.where(frame.notna(), None))
 
     def checking(self) -> AbstractContextManager[None]:
         return nullcontext() if self.table is None else self.table.checking()

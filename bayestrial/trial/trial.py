@@ -153,6 +153,7 @@ class Trial(Spec):
     ) -> "Table":
         sections = [*self.monitor.values(), *self.endpoint.values()]
         named = [column for section in sections for column in section.column_names()]
+        named += [column for summary in self.summary.values() for column in summary._columns()]
         expected = [aliases.get(column, column) for column in (*_OWN_COLUMNS, *named)]
         table = read_table(source, expected=expected, sheet=sheet, encoding=encoding)
         return replace(table, aliases=aliases, date_order=date_order)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
+from support import totals
 
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.models.dose import Tail
@@ -33,11 +34,8 @@ PRIORS = [
 ]
 
 
-def outcomes(patients, dlts, doses=DOSES):
-    cohorts = zip(doses, patients, dlts, strict=True)
-    return Outcomes.parse(
-        " ".join(f"{d}{'T' * y}{'N' * (n - y)}" for d, n, y in cohorts if n), doses
-    )
+def outcomes(patients, dlts):
+    return Outcomes.parse(totals(DOSES, patients, dlts), DOSES)
 
 
 class Simpson:
@@ -124,8 +122,8 @@ def test_prior_chance_of_each_mtd_matches_draws():
 def brute_force(model, patients, dlts, dose, limit):
     """A dense product grid in the log slope and the logit at one dose, with the limit on a node."""
     x, prior = model.scaled(DOSES), model.prior
-    cross = prior.correlation * prior.sd[0] * prior.sd[1]
-    normal = stats.multivariate_normal(prior.mean, [[prior.sd[0] ** 2, cross], [cross, prior.sd[1] ** 2]])  # fmt: skip
+    covariance = np.outer(prior.sd, prior.sd) * [[1, prior.correlation], [prior.correlation, 1]]
+    normal = stats.multivariate_normal(prior.mean, covariance)
     b = np.linspace(-8, 8, 601)[:, None] * prior.sd[1] + prior.mean[1]
     z = special.logit(limit) + np.linspace(-1, 1, 2401) * (8 * prior.sd[0] + 12)
     a = z - np.exp(b) * x[dose]

@@ -1,0 +1,34 @@
+# Each target sets up what it needs. For another Python: make test PYTHON=python3.13 VENV=.venv-3.13
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint bench
+
+demo: $(VENV)/ready
+	$(BIN)/bayestrial fit models/sshht/trial.toml models/sshht/patients.csv
+	$(BIN)/bayestrial pathways models/seludex-adult/trial.toml --cohorts 2,2,2 --no-initial
+	mkdir -p demo
+	$(BIN)/bayestrial report models/sshht/trial.toml models/sshht/patients.csv -o demo/report.html
+
+# Two processes: the tests that sample stay together in one, and share its compiled models.
+test: $(VENV)/ready
+	$(BIN)/pytest -q -n 2 --dist loadgroup
+
+test-slow: $(VENV)/ready
+	$(BIN)/pytest -q -n 2 -m slow
+
+lint: $(VENV)/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/ready
+	$(BIN)/python -m compileall -q bayestrial
+	for script in tests/benchmarks/bench_*.py; do $(BIN)/python $$script || exit; done
+
+$(VENV)/ready: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
