@@ -115,9 +115,10 @@ class MatchedResult(Result):
             "p_value",
         ]
         labels = {"statistic": "Chi-square", "p_value": "p"}
+        formats = dict.fromkeys(["odds_ratio", "lower", "upper", "statistic", "p_value"], ".3g")
         blocks: list[Block] = [Text(self._sentence(row), "lead") for _, row in found.iterrows()]
         blocks += [
-            Grid(found[columns], labels, {"p_value": ".3g"}, spec.title),
+            Grid(found[columns], labels, formats, spec.title),
             *pending_note(self.pending),
         ]
         if self.unmatched:

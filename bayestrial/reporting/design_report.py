@@ -1,7 +1,7 @@
 """The report on a trial with no patients: its design, for a protocol."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
@@ -60,8 +60,7 @@ def pathway_parts(
 
 
 def sample_sizes(trial: Trial, data: TrialData | None) -> list[Part]:
-    found = power(trial, data) if trial.power else {}
-    assert isinstance(found, Mapping)
+    found: Any = power(trial, data) if trial.power else {}
     return [part for name, result in found.items() for part in named(name, result)]
 
 

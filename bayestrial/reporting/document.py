@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from bayestrial.results import Block, Grid, Result
 
 PAGE_CHARACTERS = 100  # digits that fit across a printed page, in a table's type
+MOST_CHARACTERS = 120  # and in the smallest type, past which a table is split
 SHORT_TABLE = 20  # rows that are kept on one page
 _PADDING = 2
 _LONGEST_WORD, _LEAST_TEXT = 22, 14
@@ -52,21 +53,28 @@ def column_shares(grid: Grid) -> list[float]:
     return [width / max(PAGE_CHARACTERS, sum(widths)) for width in widths]
 
 
+def type_scale(grid: Grid) -> float:
+    """How much the type must shrink for the table to fit across a page."""
+    return PAGE_CHARACTERS / min(max(sum(_widths(grid)[0]), PAGE_CHARACTERS), MOST_CHARACTERS)
+
+
 def page_wide(grid: Grid) -> list[Grid]:
     """`grid` in parts that each fit across a page, and each begin with the columns naming a row."""
     least, _ = _widths(grid)
-    if sum(least) <= PAGE_CHARACTERS:
+    if sum(least) <= MOST_CHARACTERS:
         return [grid]
-    rows, keys = grid.rows(), 1
+    header, rows, keys = grid.header(), grid.rows(), 1
     while keys < _MOST_KEYS and len({tuple(row[:keys]) for row in rows}) < len(rows):
         keys += 1
     keys = max(keys, min([*grid.numeric(), True].index(True), _MOST_KEYS))
-    room, rest = PAGE_CHARACTERS - sum(least[:keys]), sum(least[keys:])
+    keys = min(keys, len(least) - 1)
+    room, rest = max(PAGE_CHARACTERS - sum(least[:keys]), 1), sum(least[keys:])
     even = rest / -(-rest // room)
     parts: list[list[int]] = [[]]
     for column in range(keys, len(least)):
         used = sum(least[taken] for taken in parts[-1])
-        if used >= even or used + least[column] > room:
+        second_limit = header[column].lower().endswith(("upper", "to"))
+        if used and not second_limit and (used >= even or used + least[column] > room):
             parts.append([])
         parts[-1].append(column)
     return [

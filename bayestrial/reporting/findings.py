@@ -47,7 +47,9 @@ def find(data: TrialData, options: Options) -> Findings:
     for name, history in histories.items():
         with about(f"monitor.{name}"):
             monitors[name] = monitor(trial.monitor[name], history)
-    endpoints = {name: trial.endpoint[name].estimate(sample) for name, sample in samples.items()}
+    endpoints: dict[str, Result] = {
+        name: trial.endpoint[name].estimate(sample) for name, sample in samples.items()
+    }
     if outcomes is None and not (responses or monitors or endpoints or summaries):
         assert table is not None
         if trial.dose_finding:

@@ -63,9 +63,11 @@ _BOUNDARY = "The safety rule's boundary"
 # The first that suits a result is its default.
 DRAWINGS = (
     Drawing("curve", _DOSES, doses.curve, "The DLT rate at each dose"),
-    Drawing("mtd", _DOSES, doses.mtd, "The chance that each dose is the MTD"),
+    Drawing("mtd", _DOSES, doses.mtd, "The chance that each dose's DLT rate is nearest the target"),
     Drawing("history", _DOSES, doses.history, "Each patient's dose", doses.has_history),
-    Drawing("posterior", Fit, posteriors.density, "The posterior", posteriors.has_density),
+    Drawing(
+        "posterior", Fit, posteriors.density, "The posterior of the rate", posteriors.has_density
+    ),
     Drawing("trace", Fit, posteriors.trace, "The sampler's chains, which should overlap"),
     Drawing("predictive", Fit, posteriors.predictive, "The data beside the model's predictions"),
     Drawing("tree", Pathways, pathways.tree, "What the design does after each outcome"),
@@ -77,12 +79,26 @@ DRAWINGS = (
     Drawing("boundary", CountBoundary | CountStatus, boundaries.counts, _BOUNDARY),
     Drawing("boundary", TimedBoundary | TimedStatus, boundaries.exposure, _BOUNDARY),
     Drawing("boundary", DecisionTable, boundaries.decisions, "The design's boundaries"),
-    Drawing("curve", TimeToEventResult, endpoints.curve, "Over time", endpoints.has_curve),
-    Drawing("proportion", ProportionResult, endpoints.proportion, "The proportion"),
-    Drawing("visits", VisitsResult, summaries.visits, "By visit", summaries.has_visits),
-    Drawing("toxicity", EventsResult, summaries.toxicity, "By grade", summaries.has_toxicity),
     Drawing(
-        "recruitment", RecruitmentResult, summaries.recruitment, "By month", summaries.has_months
+        "curve", TimeToEventResult, endpoints.curve, "The estimate over time", endpoints.has_curve
+    ),
+    Drawing("proportion", ProportionResult, endpoints.proportion, "The proportion"),
+    Drawing(
+        "visits", VisitsResult, summaries.visits, "The values at each visit", summaries.has_visits
+    ),
+    Drawing(
+        "toxicity",
+        EventsResult,
+        summaries.toxicity,
+        "Patients by worst grade",
+        summaries.has_toxicity,
+    ),
+    Drawing(
+        "recruitment",
+        RecruitmentResult,
+        summaries.recruitment,
+        "Patients by month",
+        summaries.has_months,
     ),
     Drawing(
         "concentrations",
@@ -130,7 +146,8 @@ def plot(result: Result, kind: str | None = None) -> Figure:
             panel, lines = figure.add_subfigure(grid[row]), _title(path, leaf)
             if lines:
                 panel.suptitle("\n".join(lines), color=style.INK if leaf.passed else style.RED)
-            heights.append(drawing.draw(leaf, panel) + _TITLE_INCHES * len(lines))
+            height = drawing.draw(leaf, panel) + style.add_legend(panel)
+            heights.append(height + _TITLE_INCHES * len(lines))
         grid.set_height_ratios(heights)
         figure.set_size_inches(style.WIDTH, sum(heights))
     return figure

@@ -9,6 +9,7 @@ from bayestrial.designs.recommendation import dose_label
 from bayestrial.estimators.proportion import ProportionResult
 from bayestrial.inference.dose_fit import DoseFit
 from bayestrial.inference.fit import Fit
+from bayestrial.monitoring.timed_status import TimedStatus
 from bayestrial.reporting.design_report import pathway_parts, rules
 from bayestrial.reporting.document import Part
 from bayestrial.reporting.findings import Findings
@@ -66,7 +67,18 @@ def answers(found: Findings, fits: dict[str, Fit]) -> list[Part]:
     if found.monitors and not any(status.triggered for status in found.monitors.values()):
         checked = "" if len(found.monitors) == len(found.data.trial.monitor) else " that has data"
         parts.append(Text(f"No safety rule{checked} is triggered.", tone))
-    parts += [Text(f"{name}. {_said(s, 'plain')[0]}") for name, s in found.monitors.items()]
+    parts += [
+        Text(f"Safety rule {name}. {_said(s, 'plain')[0]}") for name, s in found.monitors.items()
+    ]
+    undated = [
+        name
+        for name, status in found.monitors.items()
+        if isinstance(status, TimedStatus) and status.rule.start is None
+    ]
+    if undated:
+        parts.append(
+            Text(f"With no start dates, only the present is checked for {listed(undated)}.")
+        )
     return parts or [Text("No dose, response rule or safety rule has data to act on.")]
 
 
@@ -151,7 +163,9 @@ def _posterior(found: Findings, fit: DoseFit) -> list[Part]:
     # The fit says what would be selected now, which must not be taken for the next dose.
     opening = "" if advice.stop else "This is not the next dose, but where the MTD stands now. "
     blocks = [
-        Text(opening + b.text) if isinstance(b, Text) and b.tone == "lead" else b for b in blocks
+        Text(opening + b.text) if isinstance(b, Text) and b.tone == "lead" else b
+        for b in blocks
+        if not _same(b, Text(advice.reason))
     ]
     parts = illustrated(blocks, pictures(fit, "curve", "mtd"))
     if not advice.table.patients.equals(fit.table.patients):

@@ -35,7 +35,7 @@ def tables_read(data: TrialData) -> list[Table]:
 
 def file_of(table: Table) -> Path | None:
     """The file that a table came from. A workbook's source goes on to name its sheet."""
-    names = [table.source, table.source.rpartition(", sheet ")[0]]
+    names = [table.source, table.source.rpartition(', sheet "')[0]]
     return next((Path(name) for name in names if Path(name).is_file()), None)
 
 

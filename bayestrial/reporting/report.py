@@ -79,7 +79,7 @@ def write_report(read: Callable[[], TrialData], path: Path, options: Options) ->
     else:
         kind, parts, passed = "The design, before any patient", _design(data, options, heard), True
     parts += section("Versions, seed and inputs", record(data, options.sampler.seed))
-    subtitle = f"{kind}. Made by bayestrial on {datetime.date.today()}. {ADVICE}"
+    subtitle = f"{kind}. Made by bayestrial on {datetime.date.today()}."
     document = Document(
         data.trial.title or "Untitled trial", subtitle, without_folders(parts, data)
     )
@@ -92,7 +92,7 @@ def _design(data: TrialData, options: Options, heard: dict[str, int]) -> list[Pa
     parts = design_parts(data.trial, options)
     if not parts:
         raise InputError("the trial has no section to report on; add one")
-    return as_text(heard, warnings=True) + parts
+    return [Text(ADVICE), *as_text(heard, warnings=True), *parts]
 
 
 def _progress(data: TrialData, options: Options, heard: dict[str, int]) -> tuple[list[Part], bool]:
@@ -107,7 +107,7 @@ def _progress(data: TrialData, options: Options, heard: dict[str, int]) -> tuple
     ]
     unsampled = [Text("Nothing was sampled: each posterior here is computed directly.")]
     parts = [
-        *section("Recommendation", top + as_text(heard, warnings=True)),
+        *section("Recommendation", [*top, *as_text(heard, warnings=True), Text(ADVICE)]),
         *section("The data as read", [*rows, *as_text(heard, False), *progress.data_parts(found)]),
         *progress.analysis_parts(found, fits, options),
         *section("Sample size", sizes),

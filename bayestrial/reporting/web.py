@@ -7,7 +7,14 @@ from typing import Any
 
 import jinja2
 
-from bayestrial.reporting.document import SHORT_TABLE, Document, Part, column_shares, printed
+from bayestrial.reporting.document import (
+    SHORT_TABLE,
+    Document,
+    Part,
+    column_shares,
+    printed,
+    type_scale,
+)
 from bayestrial.reporting.plots import image, plot
 from bayestrial.results import Grid, Heading, Text
 from bayestrial.text import printable
@@ -40,6 +47,7 @@ def _element(part: Part) -> dict[str, Any]:
             "rows": part.rows(),
             "kinds": ["number" if right else "text" for right in part.numeric()],
             "shares": column_shares(part),
+            "scale": type_scale(part),
             "short": len(part.frame) <= SHORT_TABLE,
         }
     # Inside an <img>, an SVG can neither run nor fetch anything.

@@ -13,7 +13,14 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
-from bayestrial.reporting.document import SHORT_TABLE, Document, Picture, column_shares, printed
+from bayestrial.reporting.document import (
+    SHORT_TABLE,
+    Document,
+    Picture,
+    column_shares,
+    printed,
+    type_scale,
+)
 from bayestrial.reporting.plots import image, plot
 from bayestrial.results import Grid, Heading, Text
 from bayestrial.text import printable
@@ -122,12 +129,13 @@ def _add_table(word: Any, grid: Grid) -> None:
         word.add_paragraph(printable(grid.caption), "Table Caption")
     widths = [Mm(_TEXT_MM * share) for share in column_shares(grid)]
     lines, numeric = [grid.header(), *grid.rows()], grid.numeric()
+    scale = type_scale(grid)
     table = word.add_table(len(lines), len(widths))
     table.autofit = False
     layout = table._tbl.tblPr.find(qn("w:tblLayout"))
     rules = _rule("top", _INK), _rule("bottom", _INK), _rule("insideH", "DDDDDD")
     layout.addprevious(_element("tblBorders", *rules))
-    margins = (_element(side, w=80, type="dxa") for side in ("left", "right"))
+    margins = (_element(side, w=int(80 * scale), type="dxa") for side in ("left", "right"))
     layout.addnext(_element("tblCellMar", *margins))
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width
@@ -140,7 +148,9 @@ def _add_table(word: Any, grid: Grid) -> None:
         for cell, text, width, right in zip(row.cells, texts, widths, numeric, strict=True):
             cell.width, paragraph = width, cell.paragraphs[0]
             paragraph._p.style = body if index else head
-            paragraph.add_run(text)
+            run = paragraph.add_run(text)
+            if scale < 1:
+                run.font.size = Pt(int(2 * scale * _STYLES["Table Text"][0]) / 2)
             if right:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
             if index < len(grid.frame) <= SHORT_TABLE:

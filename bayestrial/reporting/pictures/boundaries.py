@@ -13,7 +13,7 @@ from bayestrial.monitoring.timed_status import TimedStatus
 from bayestrial.reporting.pictures import style
 from bayestrial.reporting.pictures.style import BLUE, INK, PALE_RED, RED
 
-_HEIGHT = 2.9
+_HEIGHT = 2.5
 
 
 def counts(result: CountBoundary | CountStatus, panel: SubFigure) -> float:
@@ -32,7 +32,6 @@ def counts(result: CountBoundary | CountStatus, panel: SubFigure) -> float:
         _standing(result, axes, "patients")
     style.whole_ticks(axes.xaxis, axes.yaxis)
     axes.set(ylim=(-0.03 * top, top), xlim=(0, None))
-    style.legend(axes)
     return _HEIGHT
 
 
@@ -53,12 +52,11 @@ def exposure(result: TimedBoundary | TimedStatus, panel: SubFigure) -> float:
     axes.fill_between(x, y, top, step="pre", color=PALE_RED, label="Triggers, on or above it")
     if isinstance(result, TimedStatus):
         path = result.path
-        if len(path):
+        if len(path) > 1:
             axes.plot(path.exposure_years, path.events, ".-", color=BLUE, label="At each look")
         _standing(result, axes, "exposure_years")
     style.whole_ticks(axes.yaxis)
     axes.set(ylim=(-0.03 * top, top), xlim=(0, 1.02 * most))
-    style.legend(axes)
     return _HEIGHT
 
 
@@ -82,5 +80,4 @@ def decisions(result: DecisionTable, panel: SubFigure) -> float:
     ):
         axes.plot(table.patients, table[column].astype(float), marker, color=colour, label=label)
     style.whole_ticks(axes.xaxis, axes.yaxis)
-    style.legend(axes)
     return _HEIGHT

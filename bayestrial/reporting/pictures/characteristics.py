@@ -55,21 +55,20 @@ def _by_dose(result: Characteristics, panel: SubFigure, key: str, measure: str) 
             axes.set_ylim(0, 1.03)
     for axes in plots[::columns]:
         axes.set_ylabel("Probability" if chances else measure)
-    style.shared_legend(panel, plots)
-    return 0.4 + 1.9 * style.rows_of(plots[0])
+    return 0.1 + 1.9 * style.rows_of(plots[0])
 
 
 def trigger(result: RuleCharacteristics, panel: SubFigure) -> float:
     label = f"True value of {result.rule.label}"
     axes = _chances(panel, result.rates, "p_trigger", label, "Chance of a trigger")
     _reference(axes, result.rule.limit, "Null rate")
-    return 2.5
+    return 2.2
 
 
 def success(result: ResponseCharacteristics, panel: SubFigure) -> float:
     axes = _chances(panel, result.table, "p_success", "True response rate", "Chance of success")
     _reference(axes, result.rule.threshold, "Threshold")
-    return 2.5
+    return 2.2
 
 
 def _chances(panel: SubFigure, rows: pd.DataFrame, key: str, xlabel: str, ylabel: str) -> Axes:
@@ -83,4 +82,3 @@ def _chances(panel: SubFigure, rows: pd.DataFrame, key: str, xlabel: str, ylabel
 def _reference(axes: Axes, rate: float | None, name: str) -> None:
     if rate is not None:
         axes.axvline(rate, color=style.RED, linestyle="--", label=f"{name}, {rate:g}")
-    style.legend(axes)

@@ -63,16 +63,13 @@ def curve(result: Standing, panel: SubFigure) -> float:
         names = [label.get_text() for label in axes.get_xticklabels()]
         axes.set_xticks(ticks, [f"{n}\n{counts[t]}" for n, t in zip(names, ticks, strict=True)])
     axes.set(ylim=(-0.03, 1.03), xlim=(-0.3, len(x) - 0.7))
-    style.legend(axes)
-    return 3.6
+    return 3.3
 
 
 def mtd(result: Standing, panel: SubFigure) -> float:
     design, data = _design(result), _modelled(result)
     x = np.arange(len(design.doses))
-    axes = style.frame(
-        panel, dose_label(design), f"Chance that its DLT rate is the nearest to {design.target:g}"
-    )
+    axes = style.frame(panel, dose_label(design), "Chance of being the MTD")
     before, after = (design.model.exact(d).p_mtd(design.target) for d in (data.only([]), data))
     if data.by_dose().patients.any():
         axes.bar(x - 0.2, before, 0.4, color=style.PALE, edgecolor=GREY, label="Prior")
@@ -83,8 +80,7 @@ def mtd(result: Standing, panel: SubFigure) -> float:
         axes.bar_label(bars, fmt=_share, fontsize=7, padding=2)
     style.name_ticks(axes, design.doses)
     axes.margins(y=0.12)
-    style.legend(axes)
-    return 2.7
+    return 2.4
 
 
 def _share(chance: float) -> str:
@@ -119,7 +115,6 @@ def history(result: Standing, panel: SubFigure) -> float:
         style.whole_ticks(axes.xaxis)
     axes.set_yticks(range(len(design.doses)), [style.wrapped(d, 20, 1) for d in design.doses])
     axes.set(xlim=(0.5, len(patients) + 0.5), ylim=(-0.6, len(design.doses) - 0.4))
-    style.legend(axes, 5)
     return max(2.5, 1.5 + 0.14 * len(design.doses))
 
 

@@ -10,6 +10,7 @@ from bayestrial.estimators.curves import on_days
 from bayestrial.estimators.proportion import ProportionResult
 from bayestrial.estimators.time_to_event import TimeToEventResult
 from bayestrial.reporting.pictures import style
+from bayestrial.summaries.base import heading
 
 MOST_BANDS = 2
 
@@ -19,10 +20,14 @@ def curve(result: TimeToEventResult, panel: SubFigure) -> float:
     groups = {str(name): steps for name, steps in result.curves.groupby("group", sort=False)}
     below = 0.17 * len(groups)
     axes, risk = panel.subplots(2, height_ratios=[1.8, below])
-    last = max(result.curves.day.max(), 1)
+    last, xlabel = max(result.curves.day.max(), 1), "Days"
+    # A recovery within weeks would be lost on an axis of years.
+    eventful = 1.25 * max([*spec.at, *result.curves.day[result.curves.events > 0]])
+    if eventful < last / 2:
+        last, xlabel = eventful, f"Days (follow-up goes on to day {last:g}, with no more events)"
     for index, (name, steps) in enumerate(groups.items()):
         look = style.series(index)
-        label = style.wrapped(f"{spec.by} {name}", 34) if spec.by else "Estimate"
+        label = style.wrapped(f"{heading(spec.by)}: {name}", 60, 1) if spec.by else "Estimate"
         axes.step(steps.day, steps.estimate, where="post", label=label, **look)
         limits = None if index else f"{style.percent(spec.level)} pointwise limits"
         if len(groups) <= MOST_BANDS:
@@ -40,13 +45,12 @@ def curve(result: TimeToEventResult, panel: SubFigure) -> float:
     ticks = np.array(MaxNLocator(8, integer=True, steps=[1, 2, 3, 5, 10]).tick_values(0, last))
     ticks = ticks[(ticks >= 0) & (ticks <= last)]
     measure = "Survival" if spec.reported == "survival" else "Cumulative incidence"
-    axes.set(ylim=(-0.03, 1.03), ylabel=measure, xlabel="Days", xticks=ticks)
+    axes.set(ylim=(-0.03, 1.03), ylabel=measure, xlabel=xlabel, xticks=ticks)
     axes.grid(axis="y")
     _at_risk(risk, groups, ticks, named=spec.by is not None)
     for each in (axes, risk):
         each.set_xlim(-0.03 * last, 1.03 * last)
-    style.legend(axes, 3 if spec.by else 4)
-    return 2.75 + below + 0.15 * (len(groups) - 1)
+    return 2.5 + below
 
 
 def has_curve(result: TimeToEventResult) -> bool:
@@ -76,5 +80,4 @@ def proportion(result: ProportionResult, panel: SubFigure) -> float:
     ]
     axes.set_yticks(y, names)
     axes.set(xlim=(0, 1), ylim=(len(y) - 0.5, -0.5), xlabel="Proportion of patients")
-    style.legend(axes)
-    return 1.2 + 0.25 * len(y)
+    return 0.9 + 0.25 * len(y)

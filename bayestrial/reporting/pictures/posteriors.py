@@ -39,8 +39,7 @@ def density(fit: Fit, panel: SubFigure) -> float:
     if limit is not None:
         axes.axvline(limit, color=RED, linestyle="--", label=f"{called}, {limit:.3g}")
     axes.set_xlim(0, 1)
-    style.legend(axes, 4)
-    return 2.8
+    return 2.5
 
 
 def has_density(fit: Fit) -> bool:
@@ -55,8 +54,8 @@ def _beta(fit: Fit, model: BetaBinomial, axes: Axes) -> None:
     region = exact.hpd(fit.level)
     spans = " and ".join(f"{low:.3f} to {high:.3f}" for low, high in region)
     label = f"{style.percent(fit.level)} HPD, {spans}"
-    for index, ends in enumerate(region):
-        inside = np.linspace(*np.clip(ends, x[0], x[-1]), 300)
+    for index, (low, high) in enumerate(region):
+        inside = np.linspace(low, high, 300).clip(x[0], x[-1])
         axes.fill_between(inside, after(inside), color=PALE_BLUE, label=None if index else label)
     axes.set_ylim(0, 1.1 * max(after(x[10:-10]).max(), 1))  # a density can be infinite at an end
 
@@ -92,7 +91,7 @@ def trace(fit: Fit, panel: SubFigure) -> float:
     import arviz_plots
     import xarray as xr
 
-    posterior = fit.idata["posterior"]
+    posterior = fit.idata["posterior"].to_dataset()
     every = [
         (f"{name}[{labels}]" if labels else str(name), draws)
         for name in fit.idata["log_prior"].data_vars
@@ -121,7 +120,7 @@ def trace(fit: Fit, panel: SubFigure) -> float:
         axes.set(ylabel=style.wrapped(name, 18), xlabel=f"Draw, in each of {len(colours)} chains")
     if len(shown) < len(every):
         panel.supxlabel(f"The first {len(shown)} of {len(every)} parameters")
-    return 0.2 + 1.6 * style.rows_of(plots[0])
+    return 0.1 + 1.6 * style.rows_of(plots[0])
 
 
 def predictive(fit: Fit, panel: SubFigure) -> float:
@@ -138,8 +137,7 @@ def predictive(fit: Fit, panel: SubFigure) -> float:
         across = ", ".join(map(str, seen.dims)).capitalize() + (f" ({unit})" if unit else "")
         axes = style.frame(panel, across, counted)
         _many_counts(fit, str(name), axes)
-    style.legend(axes)
-    return 2.6
+    return 2.3
 
 
 def _one_count(fit: Fit, name: str, axes: Axes) -> None:
@@ -156,10 +154,10 @@ def _one_count(fit: Fit, name: str, axes: Axes) -> None:
 
 
 def _many_counts(fit: Fit, name: str, axes: Axes) -> None:
-    seen = _elements(fit.idata["observed_data"][name])
+    seen = _elements(fit.idata["observed_data"].to_dataset()[name])
     x, tails = np.arange(len(seen)), [(1 - fit.level) / 2, (1 + fit.level) / 2]
     for group, shift, colour, width in (("prior", -0.15, GREY, 1.5), ("posterior", 0.15, BLUE, 4)):
-        draws = _elements(fit.idata[f"{group}_predictive"][name])
+        draws = _elements(fit.idata[f"{group}_predictive"].to_dataset()[name])
         ends = np.array([np.quantile(d, tails, method="inverted_cdf") for _, d in draws]).T
         label = f"{group.title()} predictive, {style.percent(fit.level)}"
         axes.vlines(x + shift, *ends, color=colour, lw=width, capstyle="round", label=label)

@@ -24,7 +24,7 @@ def priors(result: Sensitivity, panel: SubFigure) -> float:
     _estimates(result, plots[0])
     for axes, found in zip(plots[1:], result._stretches, strict=True):
         _strip(result, found, axes)
-    return 0.8 + tall + 1.1 * _STRIP_INCHES * strips
+    return 0.5 + tall + 1.1 * _STRIP_INCHES * strips
 
 
 def _decision(result: Sensitivity, decision: Any) -> str:
@@ -37,6 +37,7 @@ def _decision(result: Sensitivity, decision: Any) -> str:
 
 def _estimates(result: Sensitivity, axes: Axes) -> None:
     case, table = result._case, result.table
+    limit: float | None
     if isinstance(case, DoseCase):
         what = f"DLT rate at {case.subject._name(result._focus)}"
         limit, name = case.subject.target, "Target"
@@ -59,7 +60,6 @@ def _estimates(result: Sensitivity, axes: Axes) -> None:
         right = axes.secondary_yaxis("right")
         right.set_yticks(y[::step], [_decision(result, row.figures[case.key]) for row in shown])
         right.set_ylabel("Decision")
-    style.legend(axes)
 
 
 def _strip(result: Sensitivity, found: Stretches, axes: Axes) -> None:
@@ -85,7 +85,8 @@ def _strip(result: Sensitivity, found: Stretches, axes: Axes) -> None:
     present = result._case.model.prior.settings()[found.setting]
     axes.plot([present], [0.1], "^", color=style.INK, clip_on=False)
     tips = ", ".join(f"{edge:.3g}" for edge in edges[1:-1])
-    title = f"Tipping point{'s' * (len(edges) > 3)}: {tips}" if tips else "No tipping point here"
+    title = f"Tipping point{'s' * (len(edges) > 3)}: {tips}" if tips else "No tipping point"
+    title += f" (searched from {edges[0]:.3g} to {edges[-1]:.3g})"
     axes.set_title(style.wrapped(title, 60, 2), loc="left", size=8)
     axes.set(xlim=edges[[0, -1]], ylim=(0, 1), yticks=[])
     setting = found.setting.replace("_", " ")

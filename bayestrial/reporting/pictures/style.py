@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from bayestrial.text import printable
 
 WIDTH = 6.7  # inches: the text of a printed page
+_LEGEND_CHARACTERS, _KEY_CHARACTERS = 104, 9  # across the page, and in an entry beside its words
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, RED, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
@@ -82,19 +83,20 @@ def rows_of(axes: Axes) -> int:
     return 1 if grid is None else grid.nrows
 
 
-def legend(axes: Axes, columns: int = 3) -> None:
-    """Above the plot, where it can hide no data."""
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns, borderaxespad=0)
-
-
-def shared_legend(panel: SubFigure, plots: Sequence[Axes], columns: int = 4) -> None:
-    """One key below several plots."""
-    entries = {}
-    for axes in plots:
+def add_legend(panel: SubFigure) -> float:
+    """One key below all of a panel's plots, where it hides no data. Returns its height."""
+    entries: dict[str, Any] = {}
+    for axes in panel.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    columns = columns if max(map(len, entries), default=0) < 24 else 2
-    panel.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    if not entries:
+        return 0
+    widths = sorted((len(label) + _KEY_CHARACTERS for label in entries), reverse=True)
+    rows = -(-len(entries) // max(int((np.cumsum(widths) <= _LEGEND_CHARACTERS).sum()), 1))
+    panel.legend(
+        entries.values(), entries, loc="outside lower center", ncols=-(-len(entries) // rows)
+    )
+    return 0.1 + 0.17 * rows
 
 
 def name_ticks(axes: Axes, names: Sequence[object], room: int = 90) -> None:

@@ -38,8 +38,7 @@ def visits(result: VisitsResult, panel: SubFigure) -> float:
         style.name_ticks(axes, order, 90 // min(columns, len(measures)))
         axes.set(ylabel=style.wrapped(heading(measure), 22), xlim=(-0.5, len(order) - 0.5))
         axes.set_xlabel("Visit")
-    style.shared_legend(panel, plots)
-    return 0.4 + 1.9 * style.rows_of(plots[0])
+    return 0.1 + 1.9 * style.rows_of(plots[0])
 
 
 def has_visits(result: VisitsResult) -> bool:
@@ -54,7 +53,7 @@ def toxicity(result: EventsResult, panel: SubFigure) -> float:
         table = table[table[narrower] == ANY]
     table = table.assign(bar=table[terms[0]] if terms else ANY)
     totals = table[table.grade == ANY].set_index("bar")["count"]
-    order = totals.sort_values(ascending=False, kind="stable").index[: MOST_TERMS + 1]
+    order = totals.index[totals.rank(method="first", ascending=False) <= MOST_TERMS + 1]
     axes, left = panel.subplots(), np.zeros(len(order))
     shades = colormaps["Blues"](np.linspace(0.15, 1, len(result.grades)))
     for grade, shade in zip(result.grades, shades, strict=True):
@@ -76,14 +75,13 @@ def toxicity(result: EventsResult, panel: SubFigure) -> float:
         axes.annotate(
             str(totals[term]), (end, row), (3, 0), textcoords="offset points", va="center", size=8
         )
-    names = ["Any event" if term == ANY else style.wrapped(term, 36, 1) for term in order]
+    names = ["Any event" if term == ANY else style.wrapped(term, 42, 1) for term in order]
     axes.set_yticks(range(len(order)), names)
-    label = f"Patients, by worst grade (% of {table.denominator.iloc[0]}; the count ends each bar)"
+    label = f"% of {table.denominator.iloc[0]} patients (the count ends each bar)"
     if len(order) < len(totals):
         label += f"\nThe commonest {len(order) - 1} of {len(totals) - 1} terms"
     axes.set(xlabel=label, xlim=(0, 1.08 * left.max()), ylim=(len(order) - 0.4, -0.6))
-    style.shared_legend(panel, [axes], columns=5)
-    return 1.1 + 0.22 * len(order)
+    return 0.8 + 0.22 * len(order)
 
 
 def has_toxicity(result: EventsResult) -> bool:
@@ -100,8 +98,7 @@ def recruitment(result: RecruitmentResult, panel: SubFigure) -> float:
     step = -(-len(x) // 9)
     axes.set_xticks(x[::step], months.month.iloc[::step])
     style.whole_ticks(axes.yaxis)
-    style.legend(axes)
-    return 2.7
+    return 2.4
 
 
 def has_months(result: RecruitmentResult) -> bool:
@@ -120,8 +117,7 @@ def concentrations(result: PharmacokineticsResult, panel: SubFigure) -> float:
             axes.plot(rows.hours, rows.concentration, linewidth=0.8, label=label, **look)
         axes.set(xlabel="Hours since the dose", ylabel="Concentration")
         axes.set_title(style.wrapped(f"{heading(by)} {group}" if by else "", 40))
-    style.shared_legend(panel, plots)
-    return 0.4 + 2.2 * style.rows_of(plots[0])
+    return 0.1 + 2.2 * style.rows_of(plots[0])
 
 
 def has_samples(result: PharmacokineticsResult) -> bool:

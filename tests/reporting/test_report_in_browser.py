@@ -1,0 +1,66 @@
+"""The HTML report, opened in Chromium."""
+
+import pandas as pd
+import pytest
+from chromium_page import CHROMIUM, chromium
+from support import MODELS
+
+import bayestrial as bt
+
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
+
+TITLE = "</title><script>console.error('title')</script> & <b>$x^2$</b>"
+NAMES = ["<img src=gone.png onerror=console.error(1)>", '"></td></table><i>', "{{ 7 * 7 }} &amp;"]
+
+# The text of each cell that spills out of its column.
+CLIPPED = """[...document.querySelectorAll('td, th, p, h1')]
+    .filter(cell => cell.scrollWidth > cell.clientWidth + 1).map(cell => cell.textContent)"""
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    with chromium(tmp_path_factory.mktemp("profile")) as page:
+        yield page
+
+
+def test_markup_in_a_title_and_in_names_stays_text(page, tmp_path):
+    trial = bt.load(MODELS / "sshht" / "trial.toml").replace(title=TITLE)
+    simulated = pd.DataFrame({"patient": NAMES, "dose": 0.5, "dlt": ["no", "yes", None]})
+    bt.report(trial, simulated, tmp_path / "report.html")
+    page.open(tmp_path / "report.html")
+
+    assert page.value("document.title") == TITLE
+    assert page.value("document.querySelector('h1').textContent") == TITLE
+    cells = page.value("[...document.querySelectorAll('td')].map(cell => cell.textContent)")
+    assert set(NAMES) <= set(cells)
+    assert f"not yet in the model: {NAMES[2]}" in page.value("document.body.innerText")
+    assert page.value("document.querySelectorAll('script, b, i, [onerror]').length") == 0
+    widths = page.value("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) >= 5 and min(widths) > 0
+    assert page.console == []
+    assert page.requests == []
+    assert page.value(CLIPPED) == []
+
+
+def test_the_browser_notices_errors_and_requests(page, tmp_path):
+    (tmp_path / "unescaped.html").write_text(
+        f"<!DOCTYPE html><p>{NAMES[0]}<script>missing()</script>"
+    )
+    page.open(tmp_path / "unescaped.html")
+    assert page.requests == [(tmp_path / "gone.png").as_uri()]
+    said = str(page.console)
+    assert "ERR_FILE_NOT_FOUND" in said and "missing is not defined" in said
+    assert any(message.get("type") == "error" for message in page.console)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(path.parent.name for path in MODELS.glob("*/trial.toml")))
+def test_each_worked_report_fits_a_printed_page(page, tmp_path, name):
+    folder = MODELS / name
+    bt.report(bt.load(folder / "trial.toml"), folder / "patients.csv", tmp_path / "report.html")
+    page.open(tmp_path / "report.html")
+    size = {"width": 643, "height": 900, "deviceScaleFactor": 1, "mobile": False}  # 170 mm
+    page.call("Emulation.setDeviceMetricsOverride", **size)
+    page.call("Emulation.setEmulatedMedia", media="print")
+    assert page.value("document.documentElement.scrollWidth") <= size["width"]
+    assert (page.value(CLIPPED), page.console, page.requests) == ([], [], [])
