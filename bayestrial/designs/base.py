@@ -159,6 +159,11 @@ class Design(Spec, ABC):
     def _weigh(self, data: Outcomes) -> Outcomes:
         return data
 
+    @property
+    def _timed(self) -> bool:
+        """Whether its decisions depend on how long each patient has been followed."""
+        return False
+
     def _follows(self, patient: Patient) -> bool:
         """Whether a pending patient enters the model, by their follow-up so far."""
         return False

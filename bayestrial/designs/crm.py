@@ -108,6 +108,7 @@ class CRM(Design):
         if self.no_skipping_down != "off":
             floor = anchors[self.no_skipping_down] - 1
             known = begun & ((last != NO_DOSE) | (self.no_skipping_down == "lowest_tried"))
+            known &= np.array(decisions.rules)[decisions.rule] != "initial"
             say = step(self.no_skipping_down, floor, "below")
             decisions.set(known & (decisions.dose < floor), "no_skipping_down", floor, say)
         if self.no_skipping != "off":
@@ -131,9 +132,12 @@ class CRM(Design):
             ),
         )
 
+    @property
+    def _timed(self) -> bool:
+        return self.weights != "none"
+
     def _follows(self, patient: Patient) -> bool:
-        days = patient.followup_days
-        return self.weights != "none" and days is not None and days < (self.window_days or 0)
+        return self._timed and 0 < (patient.followup_days or 0) < (self.window_days or 0)
 
     def _weigh(self, data: Outcomes) -> Outcomes:
         if self.weights == "none" or self.window_days is None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes
+from bayestrial.designs.cautions import cautions
 from bayestrial.designs.history import decide_next, replay
 from bayestrial.designs.states import NO_DOSE, Decisions
 from bayestrial.errors import InputError
@@ -33,6 +34,7 @@ class Recommendation(Result):
     reason: str
     places: int
     provisional: bool
+    warnings: tuple[str, ...]
     design: "Design"
     data: Outcomes
     level: float
@@ -45,7 +47,7 @@ class Recommendation(Result):
         return self._estimates.assign(recommended=chosen)
 
     def _json(self) -> Any:
-        own = ["dose", "stop", "rule", "reason", "places", "provisional", "level"]
+        own = ["dose", "stop", "rule", "reason", "places", "provisional", "warnings", "level"]
         return {
             **{name: getattr(self, name) for name in own},
             **self._extra,
@@ -58,6 +60,8 @@ class Recommendation(Result):
         if self.dose is None:
             return "The trial stops: no dose is safe." if self.stop else "No dose can be given."
         name = self.design._name(self.design.doses.index(self.dose))
+        if self.stop and self.provisional:
+            return f"Enrolment stops. Wait for the pending outcomes: so far the MTD is {name}."
         if self.stop:
             return f"The trial stops, and selects {name} as the MTD."
         stage = f" The trial is in stage {self._extra['stage']}." if "stage" in self._extra else ""
@@ -77,13 +81,10 @@ class Recommendation(Result):
             "upper": f"{share} upper",
             "p_above_target": f"P(rate > {self.design.target:g})",
         }
-        warnings = self.design.model.cautions(self.design.doses)
-        if self.provisional:
-            warnings.append("This is provisional: pending outcomes may change it.")
         return [
             Text(self._headline(), "lead"),
             Text(self.reason),
-            *(Text(warning, "warning") for warning in warnings),
+            *(Text(warning, "warning") for warning in self.warnings),
             *map(Text, self.data.remarks()),
             Grid(self._estimates, labels, caption="Posterior DLT rates (exact; equal tails)"),
             Text(self.design.model.describe(), "note"),
@@ -121,6 +122,7 @@ def recommend(
         reason=decisions.reason(0),
         places=0 if stop or decisions.dose[0] == NO_DOSE else int(decisions.places[0]),
         provisional=any(p.counted and p.status == "pending" for p in data.patients),
+        warnings=tuple(cautions(design, data, decisions)),
         design=design,
         data=data,
         level=level,

@@ -31,7 +31,7 @@ class ThreePlusThree(Eliminating):
         return self.max_patients or 6 * len(self.doses)
 
     def _eliminates(self, patients: Array, dlts: Array) -> Array:
-        return (dlts >= 2) & (3 * dlts >= patients)
+        return (dlts >= 2) & (6 * dlts > patients)
 
     def _choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
         ceiling, begun = self._ceiling(states), states.treated > 0

@@ -13,7 +13,7 @@ from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
 from bayestrial.designs.history import decide_next, replay, select_now
 from bayestrial.designs.response import Response
-from bayestrial.designs.states import Decisions
+from bayestrial.designs.states import Decisions, States
 from bayestrial.errors import InputError, suggest
 from bayestrial.inference.response_fit import exact_figures
 from bayestrial.inference.subjects import Subject, data_for, model_of
@@ -21,6 +21,7 @@ from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.question import Question
 from bayestrial.numerics import Array
+from bayestrial.planning.pathways import Front, after_pending
 
 
 def effective_size(mean: Array, sd: Array) -> float:
@@ -74,8 +75,22 @@ class DoseCase(Case):
 
     subject: Design
     data: Outcomes
+    like: "DoseCase | None" = None  # a case with the same history, which need not be replayed
 
     key = "dose"
+
+    def varied(self, changes: Mapping[str, Any]) -> Self:
+        case = super().varied(changes)
+        return replace(case, like=self) if set(changes) <= set(self.subject._settings()) else case
+
+    @cached_property
+    def _states(self) -> States:
+        return self.like._states if self.like else replay(self.subject, self.data)
+
+    @cached_property
+    def front(self) -> Front:
+        """Where the pathways start."""
+        return self.like.front if self.like else after_pending(self.subject, self.data)
 
     def settings(self) -> list[str]:
         return [*self.subject._settings(), *type(self.subject).model_fields]
@@ -86,9 +101,7 @@ class DoseCase(Case):
     @cached_property
     def _decisions(self) -> Decisions:
         steers = self.subject._steered_by_model and self.data.ordered
-        return (decide_next if steers else select_now)(
-            self.subject, self.data, replay(self.subject, self.data)
-        )
+        return (decide_next if steers else select_now)(self.subject, self.data, self._states)
 
     def decision(self) -> Any:
         return self.subject._dose(self._decisions.dose[0])

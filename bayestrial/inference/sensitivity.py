@@ -79,7 +79,7 @@ def _pathways(case: Case, cohorts: Sequence[int] | None, initial: bool) -> list[
     if not isinstance(case, DoseCase) or not case.data.ordered:
         return None
     try:
-        return path_keys(case.subject, case.data, cohorts, initial)
+        return path_keys(case.subject, case.front, cohorts, initial)
     except InputError as error:
         if cohorts is not None:
             raise

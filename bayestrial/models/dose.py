@@ -96,16 +96,17 @@ class DoseModel(Model):
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...] = ()
     ) -> Estimates:
         """Estimates for every trial in `tally`. None depends on which others are in the batch."""
-        if tally.weights is None and len(tally) > 1:
+        sizes = grid_size(tally.sizes)
+        if 0 < len(tally) < 100 and sizes.min() == sizes.max():  # too few to be worth sorting out
+            return self._estimates(doses, tally, tails, int(sizes[0]))
+        if tally.weights is None:
             first, kind = distinct_rows(tally.patients, tally.dlts)
         else:
             first = kind = np.arange(len(tally))
-        tally = tally[first]
-        found = Estimates.empty(len(tally), len(doses), len(tails))
-        sizes = grid_size(tally.sizes)
+        found = Estimates.empty(len(first), len(doses), len(tails))
         for size in np.unique(sizes):
-            rows = np.flatnonzero(sizes == size)
-            found.fill(rows, self._estimates(doses, tally[rows], tails, int(size)))
+            rows = np.flatnonzero(sizes[first] == size)
+            found.fill(rows, self._estimates(doses, tally[first[rows]], tails, int(size)))
         return Estimates(*(part[kind] for part in found))
 
     def varied(self, name: str, value: Any) -> Self:

@@ -146,9 +146,11 @@ def mtd_bounds(curve: "SkeletonCurve", target: float) -> Array:
 class SlopePosterior(DosePosterior):
     def __init__(self, curve: "SkeletonCurve", tally: Tally) -> None:
         self._curve, self._tally = curve, tally
-        self._edges = _edges(curve, int(grid_size(tally.sizes)[0]))
-        self._points, weights = _panels(self._edges[:-1], self._edges[1:])
-        log_mass = _nodes(curve, self._points, weights).log_mass(tally)[0]
+        size = int(grid_size(tally.sizes)[0])
+        self._edges = _edges(curve, size)
+        nodes, features = _grid(curve, size, ())
+        self._points, self._rates = features[:, 0], features[:, 3:]
+        log_mass = nodes.log_mass(tally)[0]
         self._log_evidence = log_mass.max() + np.log(np.exp(log_mass - log_mass.max()).sum())
         self._mass = np.exp(log_mass - self._log_evidence)
         self._before = np.concatenate([[0], np.cumsum(self._mass)])[:: len(POINTS)]
@@ -172,7 +174,7 @@ class SlopePosterior(DosePosterior):
     def _moments(self) -> dict[str, tuple[Array, Array]]:
         normal = isinstance(self._curve.prior, Normal)
         own = {"log_slope": self._points} if normal else {"slope": _slope(self._points)}
-        values = own | {"rate": rates_at(self._curve, self._points)}
+        values = own | {"rate": self._rates}
         return {name: self._spread(value) for name, value in values.items()}
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
@@ -199,7 +201,7 @@ class SlopePosterior(DosePosterior):
             self._points.take(near - 2, mode="clip"),
             self._points.take(near + 1, mode="clip"),
         )
-        for _ in range(4):  # Newton's method, from a start that is less than one node away
+        for _ in range(3):  # Newton's method, from a start that is less than one node away
             miss = (self.cdf(log_slope) - wanted) / np.maximum(self._density(log_slope), 1e-300)
             log_slope = np.clip(log_slope - miss, low, high)
         return rates_at(self._curve, log_slope)

@@ -10,7 +10,6 @@ from pydantic import Field
 
 from bayestrial import limits
 from bayestrial.designs.base import Design
-from bayestrial.designs.crm import CRM
 from bayestrial.errors import InputError, log
 from bayestrial.models.logistic2 import Logistic2Curve
 from bayestrial.numerics import Array
@@ -44,7 +43,7 @@ def design_characteristics(
     rates, method = np.array(list(scenarios.values())), checked(Method, method, "method")
     if design._most_patients is None:
         raise InputError("operating characteristics need an end: give the design max_patients")
-    timed = isinstance(design, CRM) and design.weights != "none"
+    timed = design._timed
     costly = design._steered_by_model and isinstance(design.model, Logistic2Curve)
     if trials is not None:
         trials = checked(Annotated[int, Field(ge=2, le=limits.TRIALS)], trials, "trials")

@@ -159,7 +159,7 @@ class Characteristics(Result):
                     f"Simulated: {rows[0]['trials']:,} trials a scenario, seed {self.seed}. The "
                     f"standard error of a chance of selection is at most {worst:.2g}."
                 )
-                if isinstance(design, CRM) and design.weights != "none":
+                if isinstance(design, CRM) and design._timed:
                     how += (
                         f" Patients arrive {mean_gap(design):g} days apart"
                         f"{' on average' * (design.accrual == 'poisson')} (days_between_patients)."

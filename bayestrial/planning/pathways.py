@@ -60,7 +60,7 @@ def pathways(
     now = replay(design, data)
     start = _evidence(design, now)[0]
     paths: list[Path] = []
-    for front, decisions, rows in _path_ends(design, data, sizes):
+    for front, decisions, rows in _path_ends(design, after_pending(design, data), sizes):
         chances = np.exp(front.log_ways + _evidence(design, front.states) - start)
         for row, steps, probability in zip(rows, front.steps.tolist(), chances, strict=True):
             paths.append(
@@ -79,13 +79,13 @@ def pathways(
 
 
 def path_keys(
-    design: Design, data: Outcomes, cohorts: Sequence[int] | None, initial: bool
+    design: Design, front: Front, cohorts: Sequence[int] | None, initial: bool
 ) -> list[tuple[int, ...]]:
     """A value for each row of the pathway table, which differs if any of its doses does."""
     design, sizes = _planned(design, cohorts, initial)
     keys = []
-    for front, decisions, rows in _path_ends(design, data, sizes):
-        steps = (front.steps[..., ::-1] * [1, -1, 1]).reshape(len(rows), -1)  # in the table's order
+    for ended, decisions, rows in _path_ends(design, front, sizes):
+        steps = (ended.steps[..., ::-1] * [1, -1, 1]).reshape(len(rows), -1)  # in the table's order
         keys += np.column_stack([steps, decisions.dose[rows], decisions.ended[rows]]).tolist()
     return sorted(map(tuple, keys))
 
@@ -108,10 +108,10 @@ def _evidence(design: Design, states: States) -> Array:
 
 
 def _path_ends(
-    design: Design, data: Outcomes, sizes: Sequence[int]
+    design: Design, front: Front, sizes: Sequence[int]
 ) -> list[tuple[Front, Decisions, Array]]:
     """The paths of each length, with the decisions that end them and their rows in those."""
-    front, ends, finished = _after_pending(design, data), [], 0
+    ends, finished = [], 0
     for size in [*sizes, 0]:
         decisions = design._decide(front.states)
         over = decisions.ended | (size == 0)
@@ -146,7 +146,7 @@ def _within_limit(rows: int) -> None:
     )
 
 
-def _after_pending(design: Design, data: Outcomes) -> Front:
+def after_pending(design: Design, data: Outcomes) -> Front:
     """The trial so far, branched on every way in which its pending patients can turn out."""
     needs_order(data)
     front = Front(design._fresh(), np.zeros((1, 0, 3), int), np.zeros(1))

@@ -91,6 +91,7 @@ def test_every_step_equals_next(design):
     for data, (dose, ends) in steps.items():
         found = design.next(data)
         assert (found.dose, found.rule if found.stop else None) == (dose, ends), data
+        assert not any("advice" in warning for warning in found.warnings), data
 
 
 @every_design

@@ -172,6 +172,34 @@ def test_ewoc_caps_its_step():
     assert advice(design.replace(max_increase=1), "2NNN") == (4, "max_step")
 
 
+@pytest.mark.parametrize(
+    ("trial", "data", "warning"),
+    [
+        ("seludex-paediatric", "-1TT -1NN", "Before patient 3, the design had found no safe dose"),
+        ("fhcc-2186", "12N 14T 16NNNN", "advice was given from patient 3 (16 for 12)"),
+        ("seludex-adult", "0NN 0N", "after a cohort of 1 evaluable patient"),
+    ],
+)
+def test_warnings(trial, data, warning):
+    (found,) = design_of(trial).next(data).warnings
+    assert warning in found
+
+
+def test_an_uncounted_dlt_gets_a_warning_with_the_other_answer():
+    data = read(CRM, dose=1, dlt=[0, 0, 0, 1, 1], counted=["yes"] * 3 + ["no"] * 2)
+    found = CRM.next(data)
+    assert found.dose == 2 and found.warnings[0].endswith("counted, the design gives dose 1.")
+
+
+def test_three_plus_three_never_goes_up_after_two_dlts_in_seven():
+    assert advice(bt.ThreePlusThree(doses=[1, 2, 3]), "1NNN 2NNT 2NNN 2T") == (1, "mtd_found")
+
+
+def test_tite_waits_for_a_patient_with_no_follow_up():
+    design = CRM.replace(weights="linear", window_days=60, cohort_size=1)
+    assert design.next(read(design, dose=[1], dlt=["no"], followup_days=[0])).dose == 1
+
+
 def test_named_doses():
     design = CRM.replace(doses=["low", "mid dose", "high", "higher", "top"])
     assert design.next("low:NNN mid dose:NNN").dose == "high"
