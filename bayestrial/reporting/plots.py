@@ -59,11 +59,12 @@ class Drawing(NamedTuple):
 
 
 _DOSES = Recommendation | DoseFit
+_NEAREST = "The chance that each dose is the nearest of these to the target"
 _BOUNDARY = "The safety rule's boundary"
 # The first that suits a result is its default.
 DRAWINGS = (
     Drawing("curve", _DOSES, doses.curve, "The DLT rate at each dose"),
-    Drawing("mtd", _DOSES, doses.mtd, "The chance that each dose's DLT rate is nearest the target"),
+    Drawing("mtd", _DOSES, doses.mtd, _NEAREST),
     Drawing("history", _DOSES, doses.history, "Each patient's dose", doses.has_history),
     Drawing(
         "posterior", Fit, posteriors.density, "The posterior of the rate", posteriors.has_density

@@ -161,7 +161,7 @@ def _posterior(found: Findings, fit: DoseFit) -> list[Part]:
     if advice is None:
         return illustrated(blocks, pictures(fit, "curve", "mtd"))
     # The fit says what would be selected now, which must not be taken for the next dose.
-    opening = "" if advice.stop else "This is not the next dose, but where the MTD stands now. "
+    opening = "" if advice.stop else "The trial goes on, so this is only the MTD so far. "
     blocks = [
         Text(opening + b.text) if isinstance(b, Text) and b.tone == "lead" else b
         for b in blocks
@@ -197,6 +197,10 @@ def _sensitivity(found: Findings, fits: dict[str, Fit], options: Options) -> lis
             if bayesian or f"{kind}.{name}" in trial.sensitivity:
                 subjects[kind, name] = subject, own
     parts: list[Part] = []
+    advice = found.recommendation
+    if advice and not advice.stop and not advice.design._steered_by_model:
+        note = "The next dose follows from counts of DLTs. The doses below are the MTD so far."
+        parts.append(Text(note))
     for path, (subject, own) in subjects.items():
         study = trial.sensitivity.get(".".join(path), Study())
         build = partial(_study, path, subject, own, study, options)

@@ -257,3 +257,20 @@ def test_next_loads_nothing_that_draws():
     )
     command = [sys.executable, "-c", script, "next", SSHHT / "trial.toml"]
     assert b"Next: dose 0.5" in subprocess.run(command, capture_output=True, check=True).stdout
+
+
+def test_long_names_can_still_be_told_apart():
+    doses = [f"the weekly schedule with a long name, number {n}" for n in (1, 2)]
+    design = bt.ThreePlusThree(doses=doses)
+    shown = texts(bt.plot(bt.pathways(design, cohorts=[3])))
+    assert "0/3 DLTs\n▲ B" in shown
+    assert any(f"B: {doses[1]}" in text.replace("\n", " ") for text in shown)
+    axes = bt.plot(design.next(f"{doses[0]}:NNN"), "history").axes[0]
+    assert [label.get_text()[-1] for label in axes.get_yticklabels()] == ["1", "2"]
+
+
+def test_the_curves_of_trigger_and_success_are_binomial_tails():
+    one_look = trial("fhcc-2186").monitor["rejection"].replace(max_patients=5)
+    for subject, least, patients in [(one_look, 3, 5), (trial("seludex-adult").response, 6, 13)]:
+        rates, chances = drawn(bt.plot(bt.operating_characteristics(subject)), "Exact").get_data()
+        assert chances == pytest.approx(stats.binom.sf(least - 1, patients, rates))

@@ -56,7 +56,7 @@ def test_a_trial_under_way_tells_the_next_dose_from_the_mtd_so_far(tmp_path):
     trial = bt.load(TRIAL)
     said = words(trial, trial.outcomes("0.5NNN 3NNT 5NNT"), tmp_path)
     assert said[0] == "Next: dose 5 mg/m2/day, for 3 patients."  # as in Levy et al. 2006
-    assert any(line.startswith("This is not the next dose") for line in said)
+    assert any(line.startswith("The trial goes on, so") for line in said)
     assert "64 pathways over the next 3 cohorts, from 9 patients so far." in said
 
 

@@ -25,7 +25,14 @@ def counts(result: CountBoundary | CountStatus, panel: SubFigure) -> float:
     axes.plot(looks.patients, looks.events, "v", color=RED, label="Fewest events that trigger")
     # Only a look can trigger the rule, so nothing is shaded between looks.
     tops = np.minimum(top, looks.patients) - looks.events
-    axes.bar(looks.patients, tops, 0.8, looks.events, color=PALE_RED, label="More, at that look")
+    axes.bar(
+        looks.patients,
+        tops,
+        0.8,
+        looks.events,
+        color=PALE_RED,
+        label="More events, which also trigger",
+    )
     if isinstance(result, CountStatus):
         x, y = (np.append(0, result.path[key]) for key in ("patients", "events"))
         axes.step(x, y, where="post", color=BLUE, label="This trial")

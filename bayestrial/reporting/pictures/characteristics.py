@@ -6,9 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from bayestrial.designs.recommendation import dose_label
-from bayestrial.monitoring.characteristics import RuleCharacteristics
+from bayestrial.monitoring.characteristics import RuleCharacteristics, rule_characteristics
 from bayestrial.planning.characteristics_table import Characteristics
-from bayestrial.planning.response_characteristics import ResponseCharacteristics
+from bayestrial.planning.response_characteristics import (
+    ResponseCharacteristics,
+    response_characteristics,
+)
 from bayestrial.reporting.pictures import style
 
 
@@ -59,26 +62,30 @@ def _by_dose(result: Characteristics, panel: SubFigure, key: str, measure: str) 
 
 
 def trigger(result: RuleCharacteristics, panel: SubFigure) -> float:
-    label = f"True value of {result.rule.label}"
-    axes = _chances(panel, result.rates, "p_trigger", label, "Chance of a trigger")
-    _reference(axes, result.rule.limit, "Null rate")
-    return 2.2
+    rule = result.rule
+    axes = style.frame(panel, f"True value of {rule.label}", "Chance of a trigger")
+    if result.method == "exact":  # a straight line between simulated points would mislead
+        curve = rule_characteristics(rule, _span(result.rates, rule.limit)).rates
+        axes.plot(curve["rate"], curve.p_trigger, color=style.BLUE, label="Exact, at any rate")
+    return _studied(axes, result.rates, "p_trigger", rule.limit, "Null rate")
 
 
 def success(result: ResponseCharacteristics, panel: SubFigure) -> float:
-    axes = _chances(panel, result.table, "p_success", "True response rate", "Chance of success")
-    _reference(axes, result.rule.threshold, "Threshold")
-    return 2.2
+    rule = result.rule
+    axes = style.frame(panel, "True response rate", "Chance of success")
+    curve = response_characteristics(rule, _span(result.table, rule.threshold)).table
+    axes.plot(curve["rate"], curve.p_success, color=style.BLUE, label="Exact, at any rate")
+    return _studied(axes, result.table, "p_success", rule.threshold, "Threshold")
 
 
-def _chances(panel: SubFigure, rows: pd.DataFrame, key: str, xlabel: str, ylabel: str) -> Axes:
-    axes, rows = style.frame(panel, xlabel, ylabel), rows.sort_values("rate")
-    # The dots are computed, and the line between them is only a guide.
-    axes.plot(rows["rate"], rows[key], "o:", color=style.BLUE, label="At the rates studied")
+def _span(rows: pd.DataFrame, reference: float | None) -> list[float]:
+    rates = [*rows["rate"], *filter(None, [reference])]
+    return np.linspace(max(min(rates) - 0.05, 0), min(max(rates) + 0.05, 1), 61).tolist()
+
+
+def _studied(axes: Axes, rows: pd.DataFrame, key: str, reference: float | None, name: str) -> float:
+    axes.plot(rows["rate"], rows[key], "o", color=style.BLUE, label="At the rates studied")
+    if reference is not None:
+        axes.axvline(reference, color=style.RED, linestyle="--", label=f"{name}, {reference:g}")
     axes.set_ylim(-0.03, 1.03)
-    return axes
-
-
-def _reference(axes: Axes, rate: float | None, name: str) -> None:
-    if rate is not None:
-        axes.axvline(rate, color=style.RED, linestyle="--", label=f"{name}, {rate:g}")
+    return 2.2

@@ -76,7 +76,7 @@ def mtd(result: Standing, panel: SubFigure) -> float:
         bars = axes.bar(x + 0.2, after, 0.4, color=BLUE, edgecolor=BLUE, label="Posterior")
     else:
         bars = axes.bar(x, before, 0.6, color=style.PALE, edgecolor=GREY, label="Prior")
-    if len(x) <= 16:
+    if len(x) <= 9:
         axes.bar_label(bars, fmt=_share, fontsize=7, padding=2)
     style.name_ticks(axes, design.doses)
     axes.margins(y=0.12)

@@ -23,8 +23,11 @@ def curve(result: TimeToEventResult, panel: SubFigure) -> float:
     last, xlabel = max(result.curves.day.max(), 1), "Days"
     # A recovery within weeks would be lost on an axis of years.
     eventful = 1.25 * max([*spec.at, *result.curves.day[result.curves.events > 0]])
-    if eventful < last / 2:
-        last, xlabel = eventful, f"Days (follow-up goes on to day {last:g}, with no more events)"
+    if eventful < last / 4:
+        last, xlabel = (
+            eventful,
+            f"Days (follow-up goes on to day {last:g}, with no more such events)",
+        )
     for index, (name, steps) in enumerate(groups.items()):
         look = style.series(index)
         label = style.wrapped(f"{heading(spec.by)}: {name}", 60, 1) if spec.by else "Estimate"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from string import ascii_lowercase, ascii_uppercase
 
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
@@ -10,9 +11,10 @@ from matplotlib.patches import Patch, Rectangle
 from bayestrial.designs.states import NO_DOSE
 from bayestrial.planning.pathway_table import Pathways
 from bayestrial.reporting.pictures import style
-from bayestrial.text import plural
+from bayestrial.text import plural, printable
 
 MOST_ROWS, MOST_COLUMNS = 26, 9
+_LONGEST_NAME = 7
 _BOX_WIDTH, _BOX_HEIGHT, _ROW_INCHES = 0.84, 0.86, 0.31
 _MOVES = {  # the sign, the fill and the edge
     "Escalate": ("\N{BLACK UP-POINTING TRIANGLE}", style.PALE_BLUE, style.BLUE),
@@ -40,33 +42,40 @@ class Node:
                 yield from child.rows(depth - 1)
 
 
-def _grow(result: Pathways) -> Node:
-    def name(position: int) -> str:
-        return style.wrapped(result._dose(position), 9, 1)
+def _names(result: Pathways) -> tuple[list[str], str]:
+    """What each dose is called in a box. Names too long for one become letters, with a key."""
+    names = [printable(str(result._dose(n))) for n in range(len(result.design.doses))]
+    if max(map(len, names)) <= _LONGEST_NAME:
+        return names, ""
+    letters = list((ascii_uppercase + ascii_lowercase)[: len(names)])
+    return letters, "; ".join(map(": ".join, zip(letters, names, strict=True)))
 
+
+def _grow(result: Pathways, names: list[str]) -> Node:
     root = Node("Pending at" if result._pending else "Next cohort", "")
     for path in result._paths:
         doses = [*(step[0] for step in path.steps), path.dose]
-        stop = "no dose" if path.dose == NO_DOSE else f"MTD {name(path.dose)}"
+        stop = "no dose" if path.dose == NO_DOSE else f"MTD {names[path.dose]}"
         if not path.steps:
             return Node("The trial stops", stop, "Stop")
-        node, root.then = root, name(doses[0])
+        node, root.then = root, names[doses[0]]
         for index, step in enumerate(path.steps, 1):
             dose, patients, dlts = step
             after, move = doses[index], None
             if path.ends and index == len(path.steps):
                 then, move = stop, "Stop"
             elif index < result._pending:
-                then = f"pending: {name(after)}"
+                then = f"pending: {names[after]}"
             else:
-                then = name(after)
+                then = names[after]
                 move = "Escalate" if after > dose else "De-escalate" if after < dose else "Stay"
             node = node.children.setdefault(step, Node(f"{dlts}/{patients} DLTs", then, move))
     return root
 
 
 def tree(result: Pathways, panel: SubFigure) -> float:
-    root, whole = _grow(result), max(len(path.steps) for path in result._paths)
+    names, key = _names(result)
+    root, whole = _grow(result, names), max(len(path.steps) for path in result._paths)
     depth = max(min(whole, MOST_COLUMNS), 1)
     while True:
         ends = list(root.rows(depth))
@@ -87,12 +96,13 @@ def tree(result: Pathways, panel: SubFigure) -> float:
     title += f" ({style.wrapped(unit, 20, 1)})" if unit else ""
     if depth < whole:
         title += f"\nThe first {depth} of {plural(whole, 'cohort')}; the table has them all"
+    title += f"\n{style.wrapped(key, 100, 20)}" if key else ""
     keys = [
         Patch(facecolor=fill, edgecolor=edge, label=f"{sign} {move}")
         for move, (sign, fill, edge) in _MOVES.items()
     ]
     panel.legend(handles=keys, loc="outside lower center", ncols=4, title=title, title_fontsize=8)
-    return 0.85 + 0.15 * (depth < whole) + _ROW_INCHES * rows
+    return 0.85 + 0.15 * title.count("\n") + _ROW_INCHES * rows
 
 
 def _draw(axes: Axes, node: Node, column: int, row: int, depth: int, across: int) -> int:

@@ -162,5 +162,10 @@ def _many_counts(fit: Fit, name: str, axes: Axes) -> None:
         label = f"{group.title()} predictive, {style.percent(fit.level)}"
         axes.vlines(x + shift, *ends, color=colour, lw=width, capstyle="round", label=label)
     axes.plot(x, [float(count) for _, count in seen], "D", color=INK, mfc="white", label="Observed")
+    top = 3 * max(ends.max(), *(float(count) for _, count in seen), 1)
+    if axes.get_ylim()[1] > top:  # a vague prior would flatten all else
+        axes.set(
+            ylim=(-0.03 * top, top), xlabel=f"{axes.get_xlabel()} (the prior runs off the top)"
+        )
     style.name_ticks(axes, [label for label, _ in seen])
     style.whole_ticks(axes.yaxis)

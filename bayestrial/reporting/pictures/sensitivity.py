@@ -1,5 +1,6 @@
 """The estimate under each prior, and the stretches of each setting that give one decision."""
 
+import re
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from bayestrial.inference.cases import DoseCase, QuestionCase
-from bayestrial.inference.sensitivity_table import Sensitivity
+from bayestrial.inference.sensitivity_table import PriorRow, Sensitivity
 from bayestrial.inference.tipping import Stretches
 from bayestrial.reporting.pictures import style
 
@@ -30,9 +31,16 @@ def priors(result: Sensitivity, panel: SubFigure) -> float:
 def _decision(result: Sensitivity, decision: Any) -> str:
     case = result._case
     if isinstance(case, DoseCase):
-        return "no dose" if decision is None else style.wrapped(f"dose {decision}", 16, 1)
+        return "no dose" if decision is None else style.wrapped(f"dose {decision}", 24, 1)
     limit = case.subject.certainty
     return f"P {'>' if decision else chr(0x2264)} {limit:.3g}"
+
+
+def _label(row: PriorRow) -> str:
+    """Each number that was varied, to the four digits of the table."""
+    return row.name or re.sub(
+        r"\d+\.\d+", lambda found: f"{float(found[0]):.4g}", row.label.replace("_", " ")
+    )
 
 
 def _estimates(result: Sensitivity, axes: Axes) -> None:
@@ -53,7 +61,7 @@ def _estimates(result: Sensitivity, axes: Axes) -> None:
         axes.axvline(limit, color=style.RED, linestyle="--", label=f"{name}, {limit:.3g}")
     step = -(-len(y) // MOST_LABELS)
     shown = result._rows[::step]
-    axes.set_yticks(y[::step], [style.wrapped(row.label, 44, 1) for row in shown])
+    axes.set_yticks(y[::step], [style.wrapped(_label(row), 44, 1) for row in shown])
     axes.set(ylim=(len(y) - 0.5, -0.5), ylabel="Prior")
     axes.set_xlabel(style.wrapped(what[0].upper() + what[1:], 50))
     if case.key:

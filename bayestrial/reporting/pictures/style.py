@@ -51,8 +51,11 @@ def series(index: int) -> dict[str, Any]:
 
 
 def wrapped(text: object, width: int = 30, lines: int = 3) -> str:
-    """Users' text as a label."""
-    return textwrap.fill(printable(str(text)), width, max_lines=lines, placeholder="...")
+    """Users' text as a label. A long one loses its middle, since names differ at their ends."""
+    shown, half = printable(str(text)), (width * lines - 1) // 2
+    if len(shown) > width * lines:
+        shown = f"{shown[:half]}\N{HORIZONTAL ELLIPSIS}{shown[-half:]}"
+    return textwrap.fill(shown, width)
 
 
 def percent(level: float) -> str:
@@ -102,7 +105,9 @@ def add_legend(panel: SubFigure) -> float:
 def name_ticks(axes: Axes, names: Sequence[object], room: int = 90) -> None:
     """Names at 0, 1, 2 on the x axis, turned if they need more than `room` characters."""
     step = -(-len(names) * 2 // room)
-    shown = [wrapped(name, 14, 2) for name in names][::step]
+    words = max(len(word) for name in names for word in [*str(name).split(), ""])
+    each = room * step // len(names) - 1
+    shown = [wrapped(name, min(each, 20) if words <= each else 14, 4) for name in names][::step]
     longest = max((len(line) for name in shown for line in name.split("\n")), default=0)
     turned = (longest + 1) * len(shown) > room
     axes.set_xticks(np.arange(0, len(names), step), shown, rotation=90 * turned)
