@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 TUNE = 1000
-TARGET_ACCEPT = 0.95
+TARGET_ACCEPT = (0.95, 0.999)  # the second, with its smaller steps, only after a divergence
 DENSITY_GROUPS = ("log_prior", "log_likelihood")
 
 
@@ -83,8 +83,6 @@ def sample_groups(
 ) -> dict[str, "xr.Dataset"]:
     """ArviZ's groups for the model that `build` makes."""
     with _quiet():
-        import nutpie
-
         model = build()
         key = _shape_of(model)
         if key not in _compiled:
@@ -93,22 +91,32 @@ def sample_groups(
         for name, value in values.items():  # the starting points are drawn from the model itself
             compiled.model[name].set_value(value)
         used = {name: v for name, v in values.items() if name in compiled.sampler.shared_data}
+        groups = _split(_run(compiled.sampler.with_data(**used), draws, chains, seed), model)
+        return groups | (_predict(model, groups, draws, seed) if predictive else {})
+
+
+def _run(sampler: Any, draws: int, chains: int, seed: int) -> dict[str, "xr.Dataset"]:
+    import nutpie
+
+    for target_accept in TARGET_ACCEPT:
         try:
             trace = nutpie.sample(
-                compiled.sampler.with_data(**used),
+                sampler,
                 draws=draws,
                 tune=TUNE,
                 chains=chains,
-                seed=seed + 1,  # nutpie takes a seed of 0 as no seed
-                target_accept=TARGET_ACCEPT,
+                seed=seed,
+                target_accept=target_accept,
                 save_warmup=False,
                 progress_bar=False,
             )
         except RuntimeError as error:
             cause = str(error).splitlines()[0]
             raise InputError(f"the sampler failed ({cause}); is the prior too extreme?") from None
-        groups = _split(_groups(trace), model)
-        return groups | (_predict(model, groups, draws, seed) if predictive else {})
+        groups = _groups(trace)
+        if not groups["sample_stats"]["diverging"].any():
+            break
+    return groups
 
 
 def _groups(trace: Any) -> dict[str, "xr.Dataset"]:

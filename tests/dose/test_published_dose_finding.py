@@ -147,7 +147,7 @@ def test_storer_exact(name):
 
 
 def test_boin_decision_table(cli, tmp_path):
-    """Liu and Yuan (2015), for a target of 0.3."""
+    """The table that the R package BOIN prints for a target of 0.3."""
     file = tmp_path / "trial.toml"
     file.write_text(
         '[dose_finding]\ndesign = "boin"\ndoses = [1, 2, 3]\ntarget = 0.3\nmax_patients = 18'
