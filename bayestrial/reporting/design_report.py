@@ -92,7 +92,7 @@ def _dose_finding(design: Design, options: Options) -> list[Part]:
                 seed=options.sampler.seed,
             )
         notes = as_text(heard, warnings=True) + as_text(heard, warnings=False)
-        return notes + illustrated(found._blocks(), pictures(found), 2)
+        return illustrated(found._blocks(), pictures(found) + notes, 2)
 
     return parts + section("Operating characteristics", if_possible(characteristics), 2)
 

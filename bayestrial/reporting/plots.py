@@ -64,7 +64,7 @@ _BOUNDARY = "The safety rule's boundary"
 # The first that suits a result is its default.
 DRAWINGS = (
     Drawing("curve", _DOSES, doses.curve, "The DLT rate at each dose"),
-    Drawing("mtd", _DOSES, doses.mtd, _NEAREST),
+    Drawing("mtd", _DOSES, doses.mtd, _NEAREST, doses.has_curve),
     Drawing("history", _DOSES, doses.history, "Each patient's dose", doses.has_history),
     Drawing(
         "posterior", Fit, posteriors.density, "The posterior of the rate", posteriors.has_density

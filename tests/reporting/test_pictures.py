@@ -274,3 +274,9 @@ def test_the_curves_of_trigger_and_success_are_binomial_tails():
     for subject, least, patients in [(one_look, 3, 5), (trial("seludex-adult").response, 6, 13)]:
         rates, chances = drawn(bt.plot(bt.operating_characteristics(subject)), "Exact").get_data()
         assert chances == pytest.approx(stats.binom.sf(least - 1, patients, rates))
+
+
+def test_with_no_curve_an_untried_dose_is_not_shown_as_safer_than_a_toxic_one():
+    advice = bt.BOIN(doses=[1, 2, 3], target=0.3).next("1TTT")
+    assert drawn(bt.plot(advice), "Posterior mean").get_xydata().tolist() == [[0, 4 / 5]]
+    assert "mtd" not in drawings(advice)

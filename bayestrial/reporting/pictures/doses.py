@@ -9,6 +9,7 @@ from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
 from bayestrial.designs.recommendation import Recommendation, dose_label
 from bayestrial.inference.dose_fit import DoseFit
+from bayestrial.models.separate_rates import SeparateRates
 from bayestrial.reporting.pictures import style
 from bayestrial.reporting.pictures.style import BLUE, GREY, INK, RED
 
@@ -42,11 +43,17 @@ def curve(result: Standing, panel: SubFigure) -> float:
     ends = [table[f"{'hdi_' * sampled}{end}"] for end in ("lower", "upper")]
     band = f"{style.percent(result.level)} {'HDI' if sampled else 'interval'}"
     axes = style.frame(panel, dose_label(design), "DLT rate")
+    # With no curve, an untried dose keeps its prior, and would look safer than a toxic one below.
+    joined = has_curve(result)
+    shown = tried | joined | (not tried.any())
     if tried.any():
-        axes.plot(x, table["mean"], "o-", color=BLUE, label="Posterior mean", zorder=4)
+        means = x[shown], table["mean"][shown]
+        axes.plot(*means, "o-" if joined else "o", color=BLUE, label="Posterior mean", zorder=4)
     band = f"{'Posterior' if tried.any() else 'Prior'} {band}"
-    axes.fill_between(x, *ends, color=style.PALE_BLUE, label=band)
-    axes.vlines(x, *ends, color=BLUE, linewidth=0.5)
+    if joined:
+        axes.fill_between(x, *ends, color=style.PALE_BLUE, label=band)
+    bars = (end[shown] for end in ends)
+    axes.vlines(x[shown], *bars, color=BLUE, linewidth=0.6, label=None if joined else band)
     if getattr(design, "estimate", None) == "plugin":
         axes.plot(x, table.plugin, "-.", color=INK, linewidth=0.9, label="Plug-in, which decides")
     prior = design.model.exact(design.outcomes()).mean
@@ -116,6 +123,11 @@ def history(result: Standing, panel: SubFigure) -> float:
     axes.set_yticks(range(len(design.doses)), [style.wrapped(d, 20, 1) for d in design.doses])
     axes.set(xlim=(0.5, len(patients) + 0.5), ylim=(-0.6, len(design.doses) - 0.4))
     return max(2.5, 1.5 + 0.14 * len(design.doses))
+
+
+def has_curve(result: Standing) -> bool:
+    """Whether the model takes the DLT rate to rise with the dose."""
+    return not isinstance(_design(result).model, SeparateRates)
 
 
 def has_history(result: Standing) -> bool:
