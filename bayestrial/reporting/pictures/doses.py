@@ -53,7 +53,7 @@ def curve(result: Standing, panel: SubFigure) -> float:
     if joined:
         axes.fill_between(x, *ends, color=style.PALE_BLUE, label=band)
     bars = (end[shown] for end in ends)
-    axes.vlines(x[shown], *bars, color=BLUE, linewidth=0.6, label=None if joined else band)
+    axes.vlines(x[shown], *bars, color=BLUE, linewidth=0.6, label="" if joined else band)
     if getattr(design, "estimate", None) == "plugin":
         axes.plot(x, table.plugin, "-.", color=INK, linewidth=0.9, label="Plug-in, which decides")
     prior = design.model.exact(design.outcomes()).mean
