@@ -45,6 +45,8 @@ class Spec(BaseModel, metaclass=_RaisesInputError):
         for key, value in values.items():
             if key not in cls.model_fields:
                 raise ValueError(f'unknown key "{key}". {suggest(str(key), cls.model_fields)}')
+            if isinstance(value, set | frozenset):
+                raise ValueError(f"{key} cannot be a set, which has no order; give a list")
             if isinstance(value, bool) and not _admits(cls.model_fields[key].annotation, bool):
                 raise ValueError(f"{key} cannot be true or false")
         return {k: v.tolist() if hasattr(v, "tolist") else v for k, v in values.items()}

@@ -32,4 +32,8 @@ def chance(probability: float, beside: float | None = None, digits: int = 2) -> 
         rounded = round(probability, shown)
         if rounded != beside and (0 < rounded < 1 or shown >= 4):
             break
+    if probability in (0, 1):
+        return f"{probability:g}"
+    if not 0 < rounded < 1:
+        return "over 0.9999" if rounded else "under 0.0001"
     return f"{probability:.{shown}f}"

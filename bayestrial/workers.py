@@ -23,6 +23,8 @@ _task = threading.local()
 
 def seeded_blocks(trials: int, size: int, seed: int) -> list[tuple[int, np.random.SeedSequence]]:
     """`trials` cut into blocks of at most `size`, each with a random stream of its own."""
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed: give a whole number from 0 up, not {seed!r}")
     sizes = [min(size, trials - done) for done in range(0, trials, size)]
     return list(zip(sizes, np.random.SeedSequence(seed).spawn(len(sizes)), strict=True))
 

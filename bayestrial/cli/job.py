@@ -90,6 +90,8 @@ class Job:
         else:
             with replacing(self.output, self.inputs()) as scratch:
                 kind = _SUFFIXES[self.output.suffix.lower()]
+                if kind == "table":
+                    kind = self.format
                 if kind == "xlsx":
                     write_workbook({"result": result.table}, scratch)
                 else:
@@ -140,8 +142,12 @@ def command(
         def run(**values: Any) -> None:
             given: dict[str, Any] = {"trial_file": None} | {k: values.pop(k) for k in shared}
             job = Job(**given)
-            if job.output is not None and job.output.suffix.lower() not in _SUFFIXES:
-                raise InputError(f"{job.output}: end the name in one of {', '.join(_SUFFIXES)}")
+            if job.output is not None:
+                kind = _SUFFIXES.get(job.output.suffix.lower())
+                if kind is None:
+                    raise InputError(f"{job.output}: end the name in one of {', '.join(_SUFFIXES)}")
+                if "table" not in (kind, job.format) and kind != job.format:
+                    raise InputError(f"{job.output} is not {job.format}; leave out --format")
             if job.plot is not None and job.plot.suffix.lower() not in _PICTURES:
                 raise InputError(f"{job.plot}: end the name in one of {', '.join(_PICTURES)}")
             if job.plot is None and job.plot_kind is not None:

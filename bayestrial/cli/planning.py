@@ -66,8 +66,8 @@ def calibrate_command(
     prior_mtd: Annotated[
         str | None, typer.Option(help="The dose that it puts at the target.")
     ] = None,
-    variance: Annotated[
-        bool, typer.Option("--variance", help="Find the least informative prior variance.")
+    find_variance: Annotated[
+        bool, typer.Option("--find-variance", help="Find the least informative prior variance.")
     ] = False,
     p_stop: Annotated[
         float | None, typer.Option(help="Find the certainty that stops this often when most toxic.")
@@ -80,13 +80,13 @@ def calibrate_command(
 ) -> Result:
     """Choose a skeleton, a prior variance or a stop rule's certainty, or rank such settings.
 
-    Example: bayestrial calibrate seludex-adult/trial.toml --halfwidth 0.05 --variance
+    Example: bayestrial calibrate seludex-adult/trial.toml --halfwidth 0.05 --find-variance
     """
     return calibrate(
         job.trial.needs("dose_finding", job.trial.dose_finding),
         halfwidth=halfwidth,
         prior_mtd=prior_mtd,
-        variance=variance,
+        find_variance=find_variance,
         p_stop=p_stop,
         vary=varied(vary),
         truth=_scenarios(truth),

@@ -1,5 +1,6 @@
 """What every dose-finding design shares. A design adds one batched method, `_choose`."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,10 +24,11 @@ from bayestrial.errors import InputError, suggest
 from bayestrial.models.dose import Estimates, Tail
 from bayestrial.models.skeleton import SkeletonCurve
 from bayestrial.numerics import Array
-from bayestrial.spec import Patients, Positive, Probability, Rate, Spec
+from bayestrial.spec import Patients, Positive, Probability, Rate, Spec, checked
 from bayestrial.text import chance, listed, plural
 
 if TYPE_CHECKING:
+    from bayestrial.designs.history import Cohort
     from bayestrial.designs.recommendation import Recommendation
 
 TARGET_MARGIN = 0.05
@@ -59,6 +61,8 @@ class Design(Spec, ABC):
         names = [dose.strip().casefold() for dose in doses if isinstance(dose, str)]
         if names and (len(set(names)) < len(doses) or "" in names):
             raise ValueError("must be all numbers, or all different names")
+        if len(names) > 1 and all(re.fullmatch(r"[-+]?[\d.]+", name) for name in names):
+            raise ValueError("are numbers, so write them without quotes")
         for before, after in () if names else pairwise(doses):
             if float(after) <= float(before):
                 raise ValueError(f"must rise, but {after} follows {before}")
@@ -82,7 +86,7 @@ class Design(Spec, ABC):
 
     def outcomes(self, text: str = "") -> Outcomes:
         """Patients from an outcome string such as "0NN 1NT"."""
-        return Outcomes.parse(text, self.doses)
+        return Outcomes.parse(checked(str, text, "outcomes"), self.doses)
 
     def next(
         self,
@@ -156,6 +160,10 @@ class Design(Spec, ABC):
         log_ways = -np.log(places + 1) - special.betaln(dlts + 1, places - dlts + 1)
         return Branches(np.full(places + 1, places), dlts, log_ways)
 
+    def _is_full(self, before: States, cohort: "Cohort") -> bool:
+        """Whether the next patient at this dose begins a new cohort, where the table is silent."""
+        return len(cohort.patients) >= self.cohort_size
+
     def _weigh(self, data: Outcomes) -> Outcomes:
         return data
 
@@ -200,7 +208,9 @@ class Design(Spec, ABC):
             going & full,
             "max_patients",
             chosen,
-            lambda row: f"Stop: the trial has its {plural(enrolled[row], 'patient')}. {why(row)}",
+            lambda row: (
+                f"Stop: the trial has reached its {plural(self.max_patients or 0, 'patient')}. {why(row)}"
+            ),
             end=True,
         )
         for rule in self.stop:
@@ -246,7 +256,10 @@ class Design(Spec, ABC):
         return replace(after, memory=self._remember(states, after))
 
     def _read(self, table: Table) -> Outcomes:
-        return self._data(read_outcomes(table, self.doses, self.unit))
+        data = read_outcomes(table, self.doses, self.unit)
+        if self._timed and data.ordered and data.named("no DLT"):
+            table.header("followup_days")
+        return self._data(data)
 
     def _data(self, data: Outcomes | str | None) -> Outcomes:
         """`data` as this design sees it: checked, with its window and weights applied."""
@@ -317,3 +330,9 @@ class Design(Spec, ABC):
 
     def _tail_name(self, tail: Tail) -> str:
         return f"P(DLT rate at {self._name(tail.position)} > {tail.limit:g})"
+
+
+def as_design(given: object) -> Design:
+    if not isinstance(given, Design):
+        raise InputError(f"give a design, such as trial.dose_finding, not a {type(given).__name__}")
+    return given

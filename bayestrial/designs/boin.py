@@ -87,7 +87,7 @@ class BOIN(Eliminating):
         for rule, step, verb in (
             ("escalate", 1, "Go up"),
             ("stay", 0, "Stay"),
-            ("de-escalate", -1, "Go down"),
+            ("de_escalate", -1, "Go down"),
         ):
             where = (last != NO_DOSE) & (dose - last == step)
             decisions.set(where, rule, dose, lambda row, verb=verb: f"{verb}: {share(row)}")  # type: ignore[misc]

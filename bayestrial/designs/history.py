@@ -1,6 +1,7 @@
 """A real trial's patients, replayed through a design's states."""
 
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,26 +40,26 @@ class Cohort:
 
 
 def cohorts_of(design: "Design", data: Outcomes) -> list[Cohort]:
-    """The cohorts as numbered, or else as runs of up to `cohort_size` patients at one dose."""
-    size = design.cohort_size if data.ordered else len(data.patients)
-    if design._own_cohorts and data.ordered:
-        size = 1  # the design itself keeps track of the cohort that is open
+    """The cohorts as numbered, or else as runs at one dose, of the size that the design plans."""
     cohorts: list[Cohort] = []
+    before = design._fresh()  # the state before the last cohort, for designs whose sizes vary
+
+    def has_room(cohort: Cohort) -> bool:
+        numbered = cohort.number is not None or not data.ordered
+        return numbered or not design._is_full(before, cohort)
+
     for patient in data.patients:
         if not patient.counted or patient.status == "not evaluable":
             continue
         last = cohorts[-1] if cohorts else None
-        if (
-            last is None
-            or (last.position, last.number) != (patient.position, patient.cohort)
-            or (patient.cohort is None and len(last.patients) >= size)
-        ):
-            split = (
-                last is not None and patient.cohort is not None and last.number == patient.cohort
-            )
+        same = last is not None and last.number == patient.cohort
+        if last is None or not same or last.position != patient.position or not has_room(last):
+            if last is not None and last.number is None and design._own_cohorts:
+                before = last.advance(design, before, len(last.patients), last.dlts)
+            split = same and patient.cohort is not None
             cohorts.append(Cohort(patient.position, patient.cohort, whole=not split))
         cohorts[-1].patients.append(patient)
-    if cohorts and cohorts[-1].number is None and len(cohorts[-1].patients) < size:
+    if cohorts and cohorts[-1].number is None and has_room(cohorts[-1]):
         cohorts[-1].whole = False
     return cohorts
 
@@ -103,18 +104,25 @@ def decide_next(design: "Design", data: Outcomes, states: States) -> Decisions:
     """The design's decision, held back while the last cohort has patients to wait for."""
     needs_order(data)
     decisions, cohorts = design._decide(states), cohorts_of(design, data)
-    if design._own_cohorts and states.waiting is not None:
-        open_at = sum(len(c.pending) for c in cohorts if c.position == decisions.dose[0])
-        decisions.places = np.maximum(decisions.places - open_at, 0)
-    # Rows with no cohort numbers are replayed one by one, so look at the whole last run.
-    run = [
-        c for c in cohorts if c.position == cohorts[-1].position and c.number == cohorts[-1].number
-    ]
-    waiting = [patient.name for cohort in run for patient in _waiting(design, cohort)]
-    if waiting:
+    # Without cohort numbers, any of the last run at one dose may be in the last cohort.
+    run = takewhile(
+        lambda c: (c.position, c.number) == (cohorts[-1].position, cohorts[-1].number),
+        cohorts[::-1],
+    )
+    waiting = [patient.name for cohort in list(run)[::-1] for patient in _waiting(design, cohort)]
+    if waiting and not decisions.ended[0] and decisions.dose[0] >= cohorts[-1].position:
         held = cohorts[-1].position
-        reason = f"Stay at {design._name(held)}: no escalation while pending ({listed(waiting)})."
-        decisions.cap(~decisions.ended, "pending", np.array([held]), lambda _: reason)
+        if not design._own_cohorts:
+            decisions.places = np.minimum(
+                decisions.places, design.cohort_size - len(cohorts[-1].patients)
+            )
+        else:
+            decisions.places = (decisions.places - len(waiting)) * (decisions.dose == held)
+        decisions.places = np.maximum(decisions.places, 0)
+        reason = (
+            f"Stay at {design._name(held)}: the outcome is pending for patient {listed(waiting)}."
+        )
+        decisions.set(True, "pending", held, lambda _: reason)
     return decisions
 
 

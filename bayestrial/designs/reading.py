@@ -1,5 +1,6 @@
 """A patient table as dose-finding outcomes, in order of treatment."""
 
+import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from bayestrial.errors import log
 from bayestrial.text import listed
 
 START_COLUMNS = ("start_date", "start")
+OPTIONAL_COLUMNS = ("cohort", "evaluable", "counted", "followup_days")
 
 
 def has_outcomes(table: Table) -> bool:
@@ -23,6 +25,7 @@ def has_outcomes(table: Table) -> bool:
 def read_outcomes(table: Table, doses: Sequence[Dose], unit: str | None) -> Outcomes:
     if table.has("patients", "dlts") and not table.has("dlt"):
         return _read_totals(table, doses, unit)
+    _warn_of_near_misses(table)
     start = next(filter(table.has, START_COLUMNS), None)
     with table.checking():
         rows = pd.DataFrame(
@@ -58,6 +61,20 @@ def read_outcomes(table: Table, doses: Sequence[Dose], unit: str | None) -> Outc
         log.info("No dose is recorded, so taken as not yet treated: %s.", listed(skipped))
     rows = _in_order(rows, table.source)
     return Outcomes(tuple(doses), tuple(_patient(row) for _, row in rows.iterrows()))
+
+
+def _warn_of_near_misses(table: Table) -> None:
+    """An optional column under a misspelt header would otherwise be ignored without a word."""
+    headers = {re.sub(r"[\W_]+", "", header).casefold(): header for header in table.frame.columns}
+    for column in OPTIONAL_COLUMNS:
+        near = difflib.get_close_matches(column.replace("_", ""), headers, 1, 0.78)
+        if near and not table.has(column):
+            log.warning(
+                '%s: the column "%s" is not read as %s. If it should be, rename it.',
+                table.source,
+                headers[near[0]],
+                column,
+            )
 
 
 def _cohort(cell: str) -> int:

@@ -24,13 +24,13 @@ if TYPE_CHECKING:
 class Recommendation(Result):
     """`dose` is the next dose or, if `stop`, the dose selected; None when no dose is safe.
 
-    `rule` names what set it, and `places` is how many patients may have it. It is `provisional`
-    while any patient who counts is pending.
+    `decided_by` names the rule that set it, and `places` is how many patients may have it. It is
+    `provisional` while any patient who counts is pending.
     """
 
     dose: Dose | None
     stop: bool
-    rule: str
+    decided_by: str
     reason: str
     places: int
     provisional: bool
@@ -44,10 +44,12 @@ class Recommendation(Result):
     @property
     def table(self) -> pd.DataFrame:
         chosen = [dose == self.dose for dose in self.design.doses]
-        return self._estimates.assign(recommended=chosen)
+        return self._estimates.assign(
+            recommended=chosen, stop=self.stop, provisional=self.provisional, reason=self.reason
+        )
 
     def _json(self) -> Any:
-        own = ["dose", "stop", "rule", "reason", "places", "provisional", "warnings", "level"]
+        own = ["dose", "stop", "decided_by", "reason", "places", "provisional", "warnings", "level"]
         return {
             **{name: getattr(self, name) for name in own},
             **self._extra,
@@ -57,6 +59,8 @@ class Recommendation(Result):
         }
 
     def _headline(self) -> str:
+        if self.dose is None and self.decided_by == "max_patients":
+            return "The trial stops, and selects no dose."
         if self.dose is None:
             return "The trial stops: no dose is safe." if self.stop else "No dose can be given."
         name = self.design._name(self.design.doses.index(self.dose))
@@ -67,7 +71,7 @@ class Recommendation(Result):
         stage = f" The trial is in stage {self._extra['stage']}." if "stage" in self._extra else ""
         if not self.places:
             return f"The cohort at {name} has no places left: wait for its outcomes.{stage}"
-        if self.design._own_cohorts:
+        if self.design._own_cohorts or self.decided_by == "pending":
             return f"Next: {name}; the cohort has {plural(self.places, 'place')} left.{stage}"
         return f"Next: {name}, for {plural(self.places, 'patient')}."
 
@@ -86,13 +90,22 @@ class Recommendation(Result):
             Text(self.reason),
             *(Text(warning, "warning") for warning in self.warnings),
             *map(Text, self.data.remarks()),
-            Grid(self._estimates, labels, caption="Posterior DLT rates (exact; equal tails)"),
+            Grid(
+                informed(self.design, self._estimates),
+                labels,
+                caption="Posterior DLT rates (exact; equal tails)",
+            ),
             Text(self.design.model.describe(), "note"),
         ]
 
 
 def dose_label(design: "Design") -> str:
     return f"Dose ({design.unit})" if design.unit else "Dose"
+
+
+def informed(design: "Design", by_dose: pd.DataFrame) -> pd.DataFrame:
+    """`by_dose` without the rows on which the model has nothing to say."""
+    return by_dose[design.model._informed(by_dose.patients.to_numpy())]
 
 
 def recommend(
@@ -118,7 +131,7 @@ def recommend(
     return Recommendation(
         dose=design._dose(decisions.dose[0]),
         stop=stop,
-        rule=decisions.rule_of(0),
+        decided_by=decisions.rule_of(0),
         reason=decisions.reason(0),
         places=0 if stop or decisions.dose[0] == NO_DOSE else int(decisions.places[0]),
         provisional=any(p.counted and p.status == "pending" for p in data.patients),

@@ -58,9 +58,14 @@ class Response(Spec):
     @property
     def responders_needed(self) -> int | None:
         """The fewest responders among `max_patients` that are a success; None if none are."""
+        return self._needed(0)
+
+    def _needed(self, so_far: int) -> int | None:
+        """The same among `so_far` patients, if the trial has gone past its planned size."""
         if self.certainty is None or self.max_patients is None:
             return None
-        wins = self._succeeds(np.arange(self.max_patients + 1), self.max_patients)
+        patients = max(so_far, self.max_patients)
+        wins = self._succeeds(np.arange(patients + 1), patients)
         return int(wins.argmax()) if wins.any() else None
 
     def describe(self) -> list[str]:

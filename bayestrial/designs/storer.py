@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from bayestrial.designs.base import Design, Fitted
+from bayestrial.designs.history import Cohort
 from bayestrial.designs.states import NO_DOSE, Branches, Decisions, States, highest
 from bayestrial.models.kinds import AnyCurve
 from bayestrial.numerics import Array, nearest
@@ -42,7 +43,7 @@ class Storer(Design):
 
     def _progress(self, states: States) -> dict[str, int]:
         stage, _, _, total, _ = states.memory[0]
-        return {"stage": 2 if stage == SECOND else 1, "second_stage_patients": int(total)}
+        return {"stage": 2 if stage == SECOND else 1, "second_stage_treated": int(total)}
 
     def _is_open(self, states: States) -> Array:
         _, filled, dlts, total, _ = states.memory.T
@@ -50,6 +51,13 @@ class Storer(Design):
         if self.close_cohort_early:
             return unfilled & (dlts < 2) & (total < self.second_stage_patients)
         return unfilled
+
+    def _is_full(self, before: States, cohort: Cohort) -> bool:
+        # After a second DLT, more patients at the same dose were already enrolled in that cohort,
+        # unless the design stays at that dose.
+        stays = self.close_cohort_early and self.below_lowest == "stay" and cohort.position == 0
+        single = before.memory[0, 0] != SECOND
+        return single or (stays and cohort.dlts >= 2) or super()._is_full(before, cohort)
 
     def _step(self, states: States) -> Array:
         """The dose that the rules call for, which may be one past either end."""
@@ -120,7 +128,7 @@ class Storer(Design):
         for rule, where in (
             ("escalate", dose > last),
             ("stay", dose == last),
-            ("de-escalate", dose < last),
+            ("de_escalate", dose < last),
         ):
             decisions.set(ordered & where, rule, dose, say)
         places = self.cohort_size - filling * filled

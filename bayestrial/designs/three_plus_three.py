@@ -55,18 +55,19 @@ class ThreePlusThree(Eliminating):
             return f"Treat more at {self._name(dose[row])}: {seen(row, dose[row])}.{more}"
 
         decisions.set(begun & (dose == last), "stay", dose, stay)
-        decisions.set(dose < last, "de-escalate", dose, stay)
+        decisions.set(dose < last, "de_escalate", dose, stay)
         going_up = begun & passed & (dose < ceiling)
         decisions.set(going_up, "escalate", dose + 1, lambda r: f"Go up: {seen(r, dose[r])}.")
         decisions.places = 3 - states.at(decisions.dose)[0] % 3
 
-        best = highest(cleared & (np.arange(len(self.doses)) <= ceiling[:, None]))
+        enough = cleared & (states.patients >= 6 * self.six_at_mtd)
+        best = highest(enough & (np.arange(len(self.doses)) <= ceiling[:, None]))
         decisions.set(
             final,
             "selection",
             best,
             lambda row: (
-                "No dose has been cleared."
+                f"No dose has been cleared{' with six patients' * self.six_at_mtd}."
                 if best[row] == NO_DOSE
                 else f"The highest dose cleared has {seen(row, best[row])}."
             ),

@@ -41,7 +41,7 @@ class TimeToEvent(Endpoint, FollowUp):
     at: tuple[Positive, ...] = Field(min_length=1, max_length=50)
     measure: curves.Measure | None = None
     interval: curves.Interval = "log-log"
-    variance: curves.Variance = "delta"
+    variance_method: curves.Variance = "delta"
     benchmark: Benchmark | None = None
     higher_is_better: bool | None = None
     breaks: tuple[Positive, ...] | None = Field(None, max_length=50)
@@ -59,8 +59,8 @@ class TimeToEvent(Endpoint, FollowUp):
             raise ValueError(
                 "survival has no competing events; count them as events, or remove measure"
             )
-        if self.variance == "aalen" and self.reported == "survival":
-            raise ValueError("survival has Greenwood's variance; remove variance")
+        if self.variance_method == "aalen" and self.reported == "survival":
+            raise ValueError("survival has Greenwood's variance; remove variance_method")
         return self
 
     @property
@@ -115,7 +115,13 @@ class TimeToEvent(Endpoint, FollowUp):
                 (cause == key).to_numpy(bool) for key in (EVENT, COMPETING, CENSORED)
             )
             steps[name] = curves.step_curve(
-                days, event, competing, self.reported, self.variance, self.interval, self.level
+                days,
+                event,
+                competing,
+                self.reported,
+                self.variance_method,
+                self.interval,
+                self.level,
             )
             estimates[name] = self._landmarks(steps[name], sample)
             median = curves.median(steps[name], self.reported)
@@ -124,7 +130,7 @@ class TimeToEvent(Endpoint, FollowUp):
                 | {"competing": competing.sum(), "censored": censored.sum()}
                 | {"median_days": median["median"]}
                 | {"median_lower": median["lower"], "median_upper": median["upper"]}
-                | {"median_follow_up_days": curves.median_follow_up(days, censored)}
+                | {"median_followup_days": curves.median_follow_up(days, censored)}
             )
         return TimeToEventResult(
             self,
@@ -173,7 +179,7 @@ class TimeToEvent(Endpoint, FollowUp):
         """The classical method, in a sentence."""
         method = "Kaplan-Meier estimate, with Greenwood's variance"
         if self.reported == "incidence":
-            variance = "the delta-method" if self.variance == "delta" else "Aalen's"
+            variance = "the delta-method" if self.variance_method == "delta" else "Aalen's"
             method = f"Aalen-Johansen cumulative incidence, with {variance} variance"
         return f"{method} and two-sided {percent(self.level)} {self.interval} limits."
 
@@ -206,7 +212,7 @@ class TimeToEventResult(Result):
         return {
             "kind": spec.kind,
             "measure": spec.reported,
-            "variance": "greenwood" if spec.reported == "survival" else spec.variance,
+            "variance_method": "greenwood" if spec.reported == "survival" else spec.variance_method,
             "interval": spec.interval,
             "level": spec.level,
             "estimates": self.estimates,
@@ -235,7 +241,7 @@ class TimeToEventResult(Result):
             "hdi_upper": "HDI upper",
         }
         labels |= {"median_days": "Median day", "median_lower": "Lower", "median_upper": "Upper"}
-        labels |= {"median_follow_up_days": "Median follow-up", "estimate": spec.reported.title()}
+        labels |= {"median_followup_days": "Median follow-up", "estimate": spec.reported.title()}
         return [
             *(
                 Text(self._sentence(row), "lead")

@@ -117,7 +117,7 @@ class DoseCase(Case):
         after, before = (self.model.exact(data) for data in (self.data, self.data.only([])))
         lower, upper = after.quantile([(1 - level) / 2, (1 + level) / 2])
         return {
-            "rule": self._decisions.rule_of(0),
+            "decided_by": self._decisions.rule_of(0),
             "prior_ess": effective_size(*before.moments()["rate"]),
             "plugin": after.plugin,
             "mean": after.mean,
@@ -154,7 +154,7 @@ class ResponseCase(Case):
         return {
             "mean": found["exact_mean"],
             **{name: found[name] for name in ("hpd_lower", "hpd_upper", "p_above", "predictive")},
-            "responders_needed": rule.responders_needed,
+            "responders_needed": rule._needed(self.data.patients),
             "prior_ess": rule.prior.a + rule.prior.b,
         }
 

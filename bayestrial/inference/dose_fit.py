@@ -10,7 +10,7 @@ import pandas as pd
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
 from bayestrial.designs.history import replay, select_now
-from bayestrial.designs.recommendation import dose_label
+from bayestrial.designs.recommendation import dose_label, informed
 from bayestrial.inference.fit import Fit
 from bayestrial.inference.mtd import continuous_mtd, likelihood_mtd
 from bayestrial.models.logistic2 import Logistic2Curve
@@ -75,6 +75,7 @@ class DoseFit(Fit):
             "p_target": f"{low:g} to {high:g}",
             "p_overdose": f"Over {high:g}",
         }
+        shown = informed(design, self._doses)
         chances = ["p_mtd", "p_above_target", "p_underdose", "p_target", "p_overdose"]
         return [
             Text(self._headline(), "lead"),
@@ -82,10 +83,8 @@ class DoseFit(Fit):
             *map(Text, self._continuous()),
             *(Text(caution, "warning") for caution in design.model.cautions(design.doses)),
             *map(Text, self.data.remarks()),
-            Grid(self._doses.drop(columns=chances), labels, caption="Posterior DLT rates"),
-            Grid(
-                self._doses[["dose", *chances]], labels, caption="Posterior probabilities (exact)"
-            ),
+            Grid(shown.drop(columns=chances), labels, caption="Posterior DLT rates"),
+            Grid(shown[["dose", *chances]], labels, caption="Posterior probabilities (exact)"),
             *([] if len(own := self._summary.drop("rate")) == 0 else [self._diagnostics(own)]),
         ]
 

@@ -111,7 +111,7 @@ class ResponseFit(Fit):
         return {
             **self._figures,
             "thresholds": self._tails,
-            "responders_needed": self.subject.responders_needed,
+            "responders_needed": self.subject._needed(self.data.patients),
             "pending": self.data.pending,
             "groups": self._groups,
             **super()._json(),
@@ -149,8 +149,9 @@ class ResponseFit(Fit):
         tail += f", {'above' if figures['success'] else 'not above'} {rule.certainty:g}"
         if self.data.patients >= (rule.max_patients or 0):
             return f"{tail}: the rule for success is {'met' if figures['success'] else 'not met'}."
+        needed = "more than all" if rule.responders_needed is None else rule.responders_needed
         return (
-            f"So far {tail}. Success needs {rule.responders_needed or 'more than all'} of "
+            f"So far {tail}. Success needs {needed} of "
             f"{rule.max_patients}, and its predictive probability is "
             f"{chance(figures['predictive'], digits=3)}."
         )

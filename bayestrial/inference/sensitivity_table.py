@@ -151,8 +151,8 @@ class Sensitivity(Result):
     @cached_property
     def _before(self) -> dict[str, Any]:
         figures = self._case.figures(self.level)
-        by_dose = {"p_mtd": figures["prior_p_mtd"]} if "prior_p_mtd" in figures else {}
-        return by_dose | {"ess": figures["prior_ess"], "ess_method": ESS_METHOD}
+        by_dose = {"prior_p_mtd": figures["prior_p_mtd"]} if "prior_p_mtd" in figures else {}
+        return by_dose | {"prior_ess": figures["prior_ess"], "ess_method": ESS_METHOD}
 
     def _json(self) -> Any:
         priors = []
@@ -198,7 +198,7 @@ class Sensitivity(Result):
         keys = [_clear(name) for name in self._grid]
         if any(row.name for row in self._rows):
             table["prior"], keys = [row.label for row in self._rows], ["prior"]
-        hidden = {"rule", "figures_at", "prior_p_mtd", *_SAMPLED}
+        hidden = {"decided_by", "figures_at", "prior_p_mtd", *_SAMPLED}
         if self._pathways < 2:
             hidden.add("pathways_changed")
         if len(self._doses):
@@ -225,12 +225,12 @@ class Sensitivity(Result):
     def _prior_blocks(self) -> list[Block]:
         averaged = ", averaged over the doses" * bool(len(self._doses))
         worth = (
-            f"The trial's own prior, {self._case.model.prior}, is worth {self._before['ess']:.1f} "
+            f"The trial's own prior, {self._case.model.prior}, is worth {self._before['prior_ess']:.1f} "
             f"patients (its ESS: {ESS_METHOD}{averaged})."
         )
         if not len(self._doses):
             return [Text(worth)]
-        frame = pd.DataFrame({"dose": self._doses, "p_mtd": self._before["p_mtd"]})
+        frame = pd.DataFrame({"dose": self._doses, "p_mtd": self._before["prior_p_mtd"]})
         labels = {"dose": dose_label(self._case.subject), "p_mtd": "P(MTD)"}
         return [Text(worth), Grid(frame, labels, caption="Before any data")]
 

@@ -4,7 +4,7 @@ import logging
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -87,11 +87,13 @@ def sample_groups(
         key = _shape_of(model)
         if key not in _compiled:
             _compiled[key] = _compile(build())
-        compiled, values = _compiled[key], {v.name: v.get_value() for v in model.data_vars}
-        for name, value in values.items():  # the starting points are drawn from the model itself
-            compiled.model[name].set_value(value)
-        used = {name: v for name, v in values.items() if name in compiled.sampler.shared_data}
-        groups = _split(_run(compiled.sampler.with_data(**used), draws, chains, seed), model)
+        sampler = _compiled[key].sampler
+        for variable in model.data_vars:
+            # The starting points are drawn from the model that was compiled.
+            _compiled[key].model[variable.name].set_value(variable.get_value())
+            with suppress(KeyError):  # data that the sampler's functions do not use
+                sampler = sampler.with_data(**{variable.name: variable.get_value()})
+        groups = _split(_run(sampler, draws, chains, seed), model)
         return groups | (_predict(model, groups, draws, seed) if predictive else {})
 
 

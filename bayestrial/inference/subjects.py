@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from bayestrial.data.events import Counts, Times
-from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
 from bayestrial.designs.response import Response
 from bayestrial.errors import InputError
@@ -37,8 +36,7 @@ def data_for(subject: Subject, data: Any) -> Any:
         return subject.data
     model = model_of(subject)
     if isinstance(model, DoseModel):
-        if not isinstance(data, Outcomes):
-            raise InputError("a dose model needs its doses: give the data as design.outcomes(...)")
+        model._tally(data)
         return data
     empty = Times() if isinstance(model, PiecewiseHazard) else Counts(events=0, patients=0)
     if data is not None and not isinstance(data, type(empty)):

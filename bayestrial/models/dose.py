@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
+from bayestrial.errors import InputError
 from bayestrial.models.base import Model, Posterior
 from bayestrial.numerics import Array, distinct_rows
 from bayestrial.workers import run_tasks
@@ -81,6 +82,16 @@ class DoseModel(Model):
     @abstractmethod
     def check_doses(self, doses: Sequence[Dose]) -> None:
         """Raise an `InputError` if the model cannot describe these doses."""
+
+    def _tally(self, data: Outcomes) -> Tally:
+        if not isinstance(data, Outcomes):
+            raise InputError("a dose model needs its doses: give the data as design.outcomes(...)")
+        self.check_doses(data.doses)
+        return data.tally()
+
+    def _informed(self, patients: Array) -> Array:
+        """The doses whose estimates are worth showing, given the patients at each."""
+        return np.ones(len(patients), bool)
 
     def cautions(self, doses: Sequence[Dose]) -> list[str]:
         """Warnings about using the model on these doses."""

@@ -58,7 +58,7 @@ class Logistic2Curve(DoseModel):
     def pymc(self, data: Outcomes) -> "pm.Model":
         import pymc as pm
 
-        self.check_doses(data.doses)
+        self._tally(data)
         with pm.Model(coords={"dose": data.doses}) as model:
             mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.sd)
             rho = pm.Data("correlation", self.prior.correlation)
@@ -71,8 +71,8 @@ class Logistic2Curve(DoseModel):
         return model
 
     def exact(self, data: Outcomes) -> PlanePosterior:
-        self.check_doses(data.doses)
-        return PlanePosterior(self.prior, self.scaled(data.doses), data.tally())
+        tally = self._tally(data)
+        return PlanePosterior(self.prior, self.scaled(data.doses), tally)
 
     def _estimates(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int

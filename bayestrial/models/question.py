@@ -29,7 +29,7 @@ class Question:
     @property
     def name(self) -> str:
         """The label, with its day where it has one."""
-        if isinstance(self.model, BetaBinomial):
+        if isinstance(self.model, BetaBinomial) or " by day " in self.label:
             return self.label
         return f"{self.label} at day {self.model.days[0]:g}"
 

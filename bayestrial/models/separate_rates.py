@@ -40,10 +40,14 @@ class SeparateRates(DoseModel):
         return model
 
     def exact(self, data: Outcomes) -> "SeparatePosterior":
-        tally = data.tally()
+        tally = self._tally(data)
         if tally.weights is not None:
             raise InputError("patients weighted by follow-up need a model with a curve")
-        return SeparatePosterior(BetaPosterior.after(self.prior, tally.dlts[0], tally.patients[0]))
+        rates = BetaPosterior.after(self.prior, tally.dlts[0], tally.patients[0])
+        return SeparatePosterior(rates, self._informed(tally.patients[0]))
+
+    def _informed(self, patients: Array) -> Array:
+        return (patients > 0) | (not patients.any())
 
     def _estimates(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int
@@ -56,14 +60,15 @@ class SeparateRates(DoseModel):
 
     def describe(self) -> str:
         return (
-            f"No curve: each dose has its own DLT rate, with the prior {self.prior}, so a dose "
-            "that was not tried keeps that prior."
+            f"No curve: each dose has its own DLT rate, with the prior {self.prior}, so nothing "
+            "is learnt of a dose that was not tried."
         )
 
 
 @dataclass(frozen=True)
 class SeparatePosterior(DosePosterior):
     rates: BetaPosterior
+    tried: Array
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
         return self.rates.moments()
@@ -82,10 +87,11 @@ class SeparatePosterior(DosePosterior):
         return self.rates.quantile(np.asarray(probabilities)[:, None])
 
     def p_mtd(self, target: float) -> Array:
-        """Summed over distances from the target: this dose is so far, and all others farther."""
+        """Among the doses tried. Summed over distances: this dose is so far, the others farther."""
         distance = np.linspace(0, max(target, 1 - target), DISTANCES)[:, None]
         farther = self.rates.p_above(np.minimum(target + distance, 1))
         farther += 1 - self.rates.p_above(np.maximum(target - distance, 0))
+        farther[:, ~self.tried] = 1
         middle = np.maximum((farther[1:] + farther[:-1]) / 2, 1e-300)
         chances = (-np.diff(farther, axis=0) * middle.prod(axis=1)[:, None] / middle).sum(axis=0)
         return chances / chances.sum()

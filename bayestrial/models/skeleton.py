@@ -66,7 +66,7 @@ class SkeletonCurve(DoseModel):
     def pymc(self, data: Outcomes) -> "pm.Model":
         import pymc as pm
 
-        self.check_doses(data.doses)
+        self._tally(data)
         with pm.Model(coords={"dose": data.doses}) as model:
             if isinstance(self.prior, Normal):
                 mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.scale)
@@ -79,8 +79,7 @@ class SkeletonCurve(DoseModel):
         return model
 
     def exact(self, data: Outcomes) -> SlopePosterior:
-        self.check_doses(data.doses)
-        return SlopePosterior(self, data.tally())
+        return SlopePosterior(self, self._tally(data))
 
     def _estimates(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayestrial import limits
 from bayestrial.data.outcomes import Tally
 from bayestrial.models.dose import DosePosterior, Estimates, Nodes, Tail, grid_size
 from bayestrial.numerics import Array, bisect
@@ -59,13 +60,14 @@ def _range(curve: "SkeletonCurve", size: int) -> tuple[float, float]:
     else:
         low, high = -60 - 2 * DROP / prior.shape, 40.0
     while True:
-        probe = np.linspace(low, high, 100)
+        span = high - low  # near 0 a density can fall faster than even steps would show
+        probe = np.union1d(np.linspace(low, high, 60), np.clip(np.arange(-40.0, 41), low, high))
         terms = _nodes(curve, probe).terms
         extremes = size * terms[:-1] + terms[-1]
         inside = np.flatnonzero((extremes > extremes.max(axis=1)[:, None] - DROP).any(axis=0))
         first, last = max(inside[0] - 1, 0), min(inside[-1] + 1, len(probe) - 1)
         low, high = probe[first], probe[last]
-        if last - first > len(probe) / 3:
+        if high - low > span / 3:
             return low, high
 
 
@@ -88,6 +90,8 @@ def _edges(curve: "SkeletonCurve", size: int) -> Array:
     width = np.minimum.accumulate(width - growth) + growth
     width = np.minimum.accumulate((width + growth)[::-1])[::-1] - growth
     panels = np.concatenate([[0], np.cumsum(np.diff(probe) * (1 / width[1:] + 1 / width[:-1]) / 2)])
+    mend = "The prior is too extreme to integrate."
+    limits.at_most(panels[-1] * len(POINTS), limits.QUADRATURE_NODES // 20, "nodes", mend)
     return np.interp(np.linspace(0, panels[-1], int(panels[-1]) + 2), panels, probe)
 
 

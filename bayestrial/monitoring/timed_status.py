@@ -98,6 +98,11 @@ def timed_status(rule: TimedRule, data: Histories, as_of: datetime.date | None) 
     crossing = np.flatnonzero(now["exposure_years"] < limits[now["events"] :])
     if len(crossing) and 0 < crossing[0] <= len(data) - len(known):
         warnings.append("Events among the pending patients could take the trial past the boundary.")
+    if now["crossed"] and len(data) > len(known):
+        warnings.append(
+            "The pending patients' time is left out, and could take the trial back inside the "
+            "boundary. Write no for a patient who has had no event so far."
+        )
     kinds = {"month": "Int64", "date": object, "crossed": bool}
     return TimedStatus(
         rule=rule,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayestrial.data.cells import Dose
-from bayestrial.designs.base import Design
+from bayestrial.designs.base import Design, as_design
 from bayestrial.designs.recommendation import dose_label
 from bayestrial.errors import InputError
 from bayestrial.models.skeleton import SkeletonCurve
@@ -70,7 +70,7 @@ def calibrate(
     *,
     halfwidth: float | None = None,
     prior_mtd: Dose | None = None,
-    variance: bool = False,
+    find_variance: bool = False,
     p_stop: float | None = None,
     vary: Vary | None = None,
     truth: Truth | None = None,
@@ -82,10 +82,11 @@ def calibrate(
     """Take each step that is asked for, in this order, each from the design that the last left.
 
     `halfwidth` gives the indifference-interval skeleton with the target at `prior_mtd`.
-    `variance` finds the least informative prior variance. `p_stop` finds the certainty at which
-    the too_toxic rule stops that often in the most toxic scenario. `vary` ranks every combination
+    `find_variance` finds the least informative prior variance. `p_stop` finds the certainty at
+    which too_toxic stops that often in the most toxic scenario. `vary` ranks every combination
     of the settings that it names.
     """
+    design = as_design(design)
     steps: dict[str, Setting] = {}
     how: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
 
@@ -96,7 +97,7 @@ def calibrate(
         steps["skeleton"] = _skeleton(design, halfwidth, prior_mtd)
     elif prior_mtd is not None and "halfwidth" not in (vary or {}):
         raise InputError("prior_mtd places a skeleton, so give halfwidth too")
-    if variance:
+    if find_variance:
         steps["variance"] = _variance(latest())
     if p_stop is not None:
         steps["certainty"] = _certainty(
@@ -108,7 +109,7 @@ def calibrate(
             latest(), vary, fixed, scenarios_of(design, truth), how, scheduler
         )
     if not steps:
-        raise InputError("say what to calibrate: halfwidth, variance, p_stop or vary")
+        raise InputError("say what to calibrate: halfwidth, find_variance, p_stop or vary")
     return Calibration(steps)
 
 

@@ -54,6 +54,8 @@ def design_characteristics(
         budget = STATES[method if design._steered_by_model else "exact"] // (10 if costly else 1)
         ledger = enumerate_trials(design, rates, budget, TOLERANCE if method == "auto" else 1.0)
         if ledger is not None:
+            if trials is not None:
+                log.info("No trials were simulated; to insist, ask for the method simulate.")
             rows = [
                 scenario_figures(design, ledger, i, *s) for i, s in enumerate(scenarios.items())
             ]
@@ -98,7 +100,7 @@ def scenarios_of(design: Design, truth: Truth | None) -> dict[str, Array]:
     elif isinstance(truth, Mapping):
         named = truth
     else:
-        rows: Any = truth if any(map(np.ndim, truth)) else [truth]
+        rows: Any = truth if np.iterable(truth) and any(map(np.ndim, truth)) else [truth]
         named = {f"Scenario {number}": row for number, row in enumerate(rows, start=1)}
     limits.at_most(len(named), MOST_SCENARIOS, "scenarios")
     if not named:

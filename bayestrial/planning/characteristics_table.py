@@ -26,11 +26,11 @@ _OVERALL = {
 _BY_DOSE = {
     "truth": "True DLT rate",
     "p_select": "P(select)",
-    "benchmark": "Benchmark",
+    "p_select_benchmark": "Benchmark",
     "patients": "Patients",
     "dlts": "DLTs",
 }
-_FORMATS = {"truth": ".3g"} | dict.fromkeys(
+_FORMATS = {"truth": ".3f"} | dict.fromkeys(
     ["patients", "dlts", "mean_patients", "mean_dlts"], ".1f"
 )
 
@@ -65,7 +65,7 @@ def scenario_figures(
         "sample_size": [
             {"patients": n, "probability": p} for n, p in enumerate(sums["sizes"]) if p
         ],
-        "benchmark": optimal_selection(truth, design.target, size),
+        "p_select_benchmark": optimal_selection(truth, design.target, size),
         "benchmark_patients": size,
     }
     if trials is None:

@@ -13,6 +13,8 @@ Vary = Mapping[str, Iterable[Any]]
 
 def as_lists(vary: Vary) -> dict[str, list[Any]]:
     """Each setting's values as plain data, without repeats."""
+    if not isinstance(vary, Mapping):
+        raise InputError('vary: give settings and their values, as in {"variance": [0.5, 1, 2]}')
     lists = {}
     for name, values in vary.items():
         if isinstance(values, str) or not isinstance(values, Iterable):

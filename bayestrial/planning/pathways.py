@@ -9,7 +9,7 @@ from pydantic import Field
 
 from bayestrial import limits
 from bayestrial.data.outcomes import Outcomes
-from bayestrial.designs.base import Design
+from bayestrial.designs.base import Design, as_design
 from bayestrial.designs.crm import CRM
 from bayestrial.designs.history import cohorts_of, needs_order, replay, with_uncounted
 from bayestrial.designs.states import Decisions, States
@@ -93,9 +93,9 @@ def path_keys(
 def _planned(
     design: Design, cohorts: Sequence[int] | None, initial: bool
 ) -> tuple[Design, list[int]]:
-    sizes = [design.cohort_size] * DEFAULT_COHORTS if cohorts is None else list(cohorts)
+    sizes = [as_design(design).cohort_size] * DEFAULT_COHORTS
     if cohorts is not None:
-        sizes = checked(CohortSizes, sizes, "cohorts")
+        sizes = checked(CohortSizes, np.asarray(cohorts, object).tolist(), "cohorts")
     if design._own_cohorts and any(size != design.cohort_size for size in sizes):
         log.warning("This design sets its own cohort sizes; showing %d cohorts.", len(sizes))
     if not initial and isinstance(design, CRM):

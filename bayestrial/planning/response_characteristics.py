@@ -41,7 +41,7 @@ def response_characteristics(
         raise InputError("a response rule needs threshold, certainty and max_patients for this")
     around = [round(rule.threshold + step, 12) for step in (-0.1, 0, 0.1, 0.2)]
     usual = rule.true_rates or [rate for rate in around if 0 <= rate <= 1]
-    rates = checked(list[Rate], list(usual if truth is None else truth), "truth")
+    rates = checked(list[Rate], np.ravel(usual if truth is None else truth).tolist(), "truth")
     wins = rule._succeeds(np.arange(rule.max_patients + 1), rule.max_patients)
     chances = np.minimum(binomial(rule.max_patients, rates) @ wins, 1)
     return ResponseCharacteristics(rule, pd.DataFrame({"rate": rates, "p_success": chances}))

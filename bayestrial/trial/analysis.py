@@ -18,34 +18,34 @@ Data = TrialData | Source
 
 
 @overload
-def endpoints(trial: Trial, data: Data) -> Results: ...
+def endpoints(subject: Trial, data: Data) -> Results: ...
 @overload
-def endpoints(trial: Endpoint, data: Data) -> Result: ...
-def endpoints(trial: Trial | Endpoint, data: Data) -> Result:
+def endpoints(subject: Endpoint, data: Data) -> Result: ...
+def endpoints(subject: Trial | Endpoint, data: Data) -> Result:
     """Estimate each `[endpoint.NAME]` of a trial, by name; or one endpoint alone.
 
     `data` is a patient table (a file or a DataFrame), or what `Trial.read` made of one.
     """
-    return _run("endpoint", trial, data)
+    return _run("endpoint", subject, data)
 
 
 @overload
-def summarise(trial: Trial, data: Data) -> Results: ...
+def summarise(subject: Trial, data: Data) -> Results: ...
 @overload
-def summarise(trial: Summary, data: Data) -> Result: ...
-def summarise(trial: Trial | Summary, data: Data) -> Result:
+def summarise(subject: Summary, data: Data) -> Result: ...
+def summarise(subject: Trial | Summary, data: Data) -> Result:
     """Make each `[summary.NAME]` table of a trial, by name; or one summary alone.
 
     `data` is a patient table (a file or a DataFrame), or what `Trial.read` made of one.
     """
-    return _run("summary", trial, data)
+    return _run("summary", subject, data)
 
 
 def match_controls(
-    trial: Trial | Matched, data: Data, registry: Source, seed: int = 1
+    subject: Trial | Matched, data: Data, registry: Source, seed: int = 1
 ) -> MatchedControls:
     """Draw controls from `registry`, a table with a row for each, by an endpoint's `matching`."""
-    sections = trial.endpoint if isinstance(trial, Trial) else {"endpoint": trial}
+    sections = subject.endpoint if isinstance(subject, Trial) else {"endpoint": subject}
     able = {n: e for n, e in sections.items() if isinstance(e, Matched) and e.matching is not None}
     if not able:
         raise InputError(
@@ -54,7 +54,7 @@ def match_controls(
     section, *others = able.values()
     if any((e.matching, e.where) != (section.matching, section.where) for e in others):
         raise InputError(f"{listed(able)} match in different ways; choose one of them")
-    read = _patients(trial, data)
+    read = _patients(subject, data)
     assert read.table is not None and section.matching is not None
     pool = read.trial._open(registry, read.trial.columns, None, None, read.encoding)
     drawn = section.matching.draw(section.population(read.table), pool, seed)

@@ -13,7 +13,7 @@ from bayestrial.inference.sampling import CHAINS, DRAWS, Sampler
 from bayestrial.inference.sensitivity import study
 from bayestrial.inference.subjects import Subject, fit_subject
 from bayestrial.monitoring.base import Rule
-from bayestrial.planning.grid import Vary
+from bayestrial.planning.grid import Vary, as_lists
 from bayestrial.results import Result, Results
 from bayestrial.spec import Probability, checked
 from bayestrial.trial.data import TrialData
@@ -74,7 +74,8 @@ def sensitivity(
     level = checked(Probability, level, "level")
     sampler = Sampler(draws=draws, chains=chains, seed=seed) if sample else None
     cases = {path: case_of(*pair) for path, pair in _sections(subject, data).items()}
-    asked = {*(vary or {}), *(name for changes in (named or {}).values() for name in changes)}
+    vary = as_lists(vary or {})
+    asked = {*vary, *(name for changes in (named or {}).values() for name in changes)}
     fitting = {path: case for path, case in cases.items() if asked <= set(case.settings())}
     studies = subject.sensitivity if isinstance(subject, Trial) else {}
     parts: dict[tuple[str, ...], Result] = {}
@@ -83,7 +84,7 @@ def sensitivity(
             log.info("Skipped [%s]: its prior lacks those settings.", ".".join(path))
             continue
         own = studies.get(".".join(path[:2]), Study())
-        grid, sets = (vary or {}, named or {}) if asked else (own.vary, own.named)
+        grid, sets = (vary, named or {}) if asked else (own.vary, own.named)
         parts[path] = study(case, grid, sets, level, sampler, cohorts, initial)
     return parts[()] if () in parts else Results._of(parts)
 

@@ -25,22 +25,22 @@ from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Trial
 
 
-def boundaries(rule_or_trial: Rule | Trial) -> Result:
+def boundaries(subject: Rule | Trial) -> Result:
     """The boundary of a safety rule, or of each rule of a trial and its BOIN design, by name."""
-    if not isinstance(rule_or_trial, Trial):
-        return rule_boundary(_one(rule_or_trial, Rule, "a monitoring rule"))
-    design, rules = rule_or_trial.dose_finding, rule_or_trial.monitor
+    if not isinstance(subject, Trial):
+        return rule_boundary(_one(subject, Rule, "a monitoring rule"))
+    design, rules = subject.dose_finding, subject.monitor
     parts: dict[str, Result] = {}
     if isinstance(design, BOIN):
         parts["dose_finding"] = design.decision_table()
-    for name, rule in (rules if parts else rule_or_trial.needs("monitor.NAME", rules)).items():
+    for name, rule in (rules if parts else subject.needs("monitor.NAME", rules)).items():
         with about(f"monitor.{name}"):
             parts[name] = rule_boundary(rule)
     return Results(parts)
 
 
 def monitor(
-    rule_or_trial: Rule | Trial,
+    subject: Rule | Trial,
     data: TrialData | Histories | Source,
     *,
     as_of: datetime.date | str | None = None,
@@ -51,26 +51,26 @@ def monitor(
     its own part of that. With `as_of`, a date, all that happened after that day is ignored.
     """
     date = _date(as_of)
-    if not isinstance(rule_or_trial, Trial):
-        rule = _one(rule_or_trial, Rule, "a monitoring rule")
+    if not isinstance(subject, Trial):
+        rule = _one(subject, Rule, "a monitoring rule")
         if not isinstance(data, Histories):
             data = _histories(Trial(monitor={"rule": rule}), data)["rule"]
         return _status(rule, data, date)
     parts = {}
-    for name, histories in _histories(rule_or_trial, data).items():
+    for name, histories in _histories(subject, data).items():
         with about(f"monitor.{name}"):
-            parts[name] = _status(rule_or_trial.monitor[name], histories, date)
+            parts[name] = _status(subject.monitor[name], histories, date)
     return Results(parts)
 
 
-def power(section_or_trial: Power | Trial, data: TrialData | Source | None = None) -> Result:
+def power(subject: Power | Trial, data: TrialData | Source | None = None) -> Result:
     """The sample size, power and precision that a section asks for, or each section of a trial.
 
     `data` gives the patients that weight a benchmark, and those already treated at the MTD.
     """
-    if not isinstance(section_or_trial, Trial):
-        return _sample_size(_one(section_or_trial, Power, "a Power"), _read(Trial(), data))
-    trial, parts = section_or_trial, {}
+    if not isinstance(subject, Trial):
+        return _sample_size(_one(subject, Power, "a Power"), _read(Trial(), data))
+    trial, parts = subject, {}
     patients = _read(trial, data)
     for name, section in trial.needs("power.NAME", trial.power).items():
         with about(f"power.{name}"):

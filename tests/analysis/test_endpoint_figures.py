@@ -40,7 +40,7 @@ def test_the_survival_case_of_the_r_packages():
     agrees(found["upper"], case["loglog_upper"])
     agrees(incidence(case).table["estimate"], case["cause1_incidence"])
     agrees(incidence(case).table["se"], case["cause1_se_survfit"])
-    agrees(incidence(case, variance="aalen").table["se"], case["cause1_se_cuminc"])
+    agrees(incidence(case, variance_method="aalen").table["se"], case["cause1_se_cuminc"])
 
 
 @pytest.mark.parametrize("interval", ["log-log", "log", "linear"])
@@ -58,7 +58,7 @@ def test_kaplan_meier_against_survfit(name, interval):
     agrees(
         result.groups.loc[0, ["median_days", "median_lower", "median_upper"]], expected["median"]
     )
-    agrees(result.groups["median_follow_up_days"], case["median_follow_up"])
+    agrees(result.groups["median_followup_days"], case["median_follow_up"])
 
 
 @pytest.mark.parametrize("name", [n for n, case in R["curves"].items() if "incidence" in case])
@@ -70,7 +70,7 @@ def test_incidence_against_survfit_and_cuminc(name):
     inside = found["estimate"].between(0, 1, "neither").to_numpy()
     agrees(found["lower"], expected["lower"], inside)
     agrees(found["upper"], expected["upper"], inside)
-    agrees(incidence(case, variance="aalen").table["se"], expected["se_cuminc"])
+    agrees(incidence(case, variance_method="aalen").table["se"], expected["se_cuminc"])
 
 
 def test_whole_curves_against_statsmodels():

@@ -61,7 +61,7 @@ def test_probabilities_sum_to_one(design, truth):
     (found,) = bt.operating_characteristics(design, truth).to_dict()
     assert sum(found["p_select"]) + found["p_no_dose"] == pytest.approx(1)
     assert sum(found["p_stop"].values()) == pytest.approx(1)
-    assert sum(found["benchmark"]) == pytest.approx(1)
+    assert sum(found["p_select_benchmark"]) == pytest.approx(1)
     sizes = np.array([list(size.values()) for size in found["sample_size"]])
     assert sizes[:, 1].sum() == pytest.approx(1)
     assert sizes.prod(axis=1).sum() == pytest.approx(sum(found["patients"]))
@@ -90,7 +90,7 @@ def test_every_step_equals_next(design):
             steps[written(path, cohorts)] = dose, ends
     for data, (dose, ends) in steps.items():
         found = design.next(data)
-        assert (found.dose, found.rule if found.stop else None) == (dose, ends), data
+        assert (found.dose, found.decided_by if found.stop else None) == (dose, ends), data
         assert not any("advice" in warning for warning in found.warnings), data
 
 

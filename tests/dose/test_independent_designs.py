@@ -182,7 +182,7 @@ def test_the_benchmark(target):
     truth = [0.05, 0.2, 0.3, 0.55]
     design = bt.BOIN(doses=[1, 2, 3, 4], target=target, cohort_size=2, max_patients=8)
     (row,) = bt.operating_characteristics(design, truth).to_dict()
-    assert row["benchmark"] == pytest.approx(plain.benchmark(truth, target, 8), abs=1e-9)
+    assert row["p_select_benchmark"] == pytest.approx(plain.benchmark(truth, target, 8), abs=1e-9)
 
 
 def tite(weights, **keys):

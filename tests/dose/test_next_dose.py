@@ -17,7 +17,7 @@ CRM = bt.CRM(doses=[1, 2, 3, 4, 5], target=0.3, model=MODEL)
 
 def advice(design, data):
     found = design.next(data)
-    return found.dose, found.rule
+    return found.dose, found.decided_by
 
 
 def read(design, **columns):
@@ -68,7 +68,7 @@ def test_the_normal_method_uses_the_moments_of_the_log_slope():
 
 def test_a_blank_outcome_is_pending_and_holds_the_dose():
     found = CRM.next(read(CRM, patient=["a", "b", "c"], dose=1, dlt=["no", "no", None]))
-    assert (found.dose, found.rule, found.provisional) == (1, "pending", True)
+    assert (found.dose, found.decided_by, found.provisional) == (1, "pending", True)
     assert found.to_dict()["pending"] == ["c"]
     assert found.table.plugin.tolist() == CRM.next("1NN").table.plugin.tolist()
 
@@ -140,7 +140,7 @@ def test_storer_fits_but_does_not_count_an_extra_patient():
     design = design_of("fhcc-2186")
     data = read(design, dose=[12, 14, 12, 12], dlt=[0, 1, 0, 1], counted=["yes"] * 3 + ["no"])
     found = design.next(data)
-    assert (found.dose, found.places, found.to_dict()["second_stage_patients"]) == (12, 3, 1)
+    assert (found.dose, found.places, found.to_dict()["second_stage_treated"]) == (12, 3, 1)
     assert found.table.dlts.sum() == 2
 
 
@@ -154,7 +154,7 @@ def test_the_marrow_cap_limits_a_patient(cli):
         "json",
     ]
     found = cli(*command, "--cap", 43, "--ratio", 2.5).json
-    assert (found["dose"], found["dose_limit"], found["rule"]) == (16, 17.2, "cap")
+    assert (found["dose"], found["dose_limit"], found["decided_by"]) == (16, 17.2, "cap")
     assert cli(*command, "--cap", 43, "--ratio", 2).json["dose"] == 18
 
 
@@ -198,6 +198,53 @@ def test_three_plus_three_never_goes_up_after_two_dlts_in_seven():
 def test_tite_waits_for_a_patient_with_no_follow_up():
     design = CRM.replace(weights="linear", window_days=60, cohort_size=1)
     assert design.next(read(design, dose=[1], dlt=["no"], followup_days=[0])).dose == 1
+
+
+def test_patients_already_enrolled_stay_in_a_cohort_that_closed_early():
+    design = design_of("y90-bc8")
+    data = read(design, dose=[10, 12, 10, 10, 10, 10], dlt=[0, 1, 1, 1, 0, 0])
+    assert advice(design, data) == (None, "below_lowest")
+
+
+def test_a_whole_cohort_of_three_is_no_departure():
+    design = bt.ThreePlusThree(doses=[1, 2, 3])
+    assert design.next(read(design, dose=[1, 1, 1, 2, 2, 2], dlt=[0, 0, 0, 1, 1, 0])).warnings == ()
+
+
+def test_pending_patients_hold_their_places():
+    places = [CRM.next(read(CRM, dose=[1] * n, dlt=None)).places for n in (1, 2, 3)]
+    assert places == [2, 1, 0]
+
+
+def test_follow_up_under_another_header_is_not_ignored_silently(caplog):
+    columns = {"dose": [1], "dlt": ["no"], "follow up": [3], "country": ["UK"]}
+    with pytest.raises(bt.InputError, match="followup_days"):
+        read(CRM.replace(weights="linear", window_days=60), **columns)
+    caplog.clear()
+    read(CRM.replace(window_days=60), **columns)
+    assert ['"follow up" is not read as followup_days' in m for m in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: bt.pathways(bt.Trial(dose_finding=CRM)),
+        lambda: bt.pathways(CRM, cohorts=2),
+        lambda: bt.calibrate(None, halfwidth=0.05),
+        lambda: bt.sensitivity(CRM, vary="variance=1,2"),
+        lambda: bt.operating_characteristics(CRM.replace(max_patients=6), 0.3),
+        lambda: bt.operating_characteristics(
+            CRM.replace(max_patients=6), method="simulate", seed=-1
+        ),
+        lambda: CRM.outcomes(["1NN"]),
+        lambda: MODEL.exact("1NN"),
+        lambda: bt.BOIN(doses={"low", "high"}, target=0.2),
+        lambda: bt.BOIN(doses=["10", "5"], target=0.2),
+    ],
+)
+def test_mistakes_in_python_get_a_message(call):
+    with pytest.raises(bt.InputError):
+        call()
 
 
 def test_named_doses():

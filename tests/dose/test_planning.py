@@ -92,7 +92,7 @@ def test_the_calibrated_variance_spreads_the_mtd_like_a_uniform():
     design = (
         design_of("sshht")._varied("prior", {"family": "normal", "sd": 1})._varied("curve", "power")
     )
-    sd = bt.calibrate(design, variance=True).design.model.prior.scale
+    sd = bt.calibrate(design, find_variance=True).design.model.prior.scale
     slope = np.exp(sd * stats.norm.ppf((np.arange(100_000) + 0.5) / 100_000))
     mtd = np.abs(np.array(design.model.skeleton) ** slope[:, None] - 0.33).argmin(axis=1)
     assert mtd.var() == pytest.approx((5**2 - 1) / 12, abs=2e-3)

@@ -103,6 +103,16 @@ def test_one_parameter_quadrature_is_right_to_1e_6(kind, prior):
         assert [alone.p_above(t.limit)[t.position] for t in tails] == pytest.approx(above, **close)
 
 
+@pytest.mark.parametrize("shape", [1e-6, 1e-3, 0.01, 1, 1e3, 1e6])
+@pytest.mark.parametrize("rate", [1e-6, 1e-3, 1, 1e6])
+def test_any_legal_gamma_prior_matches_its_closed_form(shape, rate):
+    """DLTs alone are conjugate: each adds -log(skeleton) to the rate."""
+    model = PowerCurve(skeleton=SKELETON, prior=Gamma(shape=shape, rate=rate))
+    after = rate - 3 * np.log(SKELETON[0])
+    expected = np.exp(-shape * np.log1p(-np.log(SKELETON) / after))
+    assert model.exact(Outcomes.parse("1TTT", DOSES)).mean == pytest.approx(expected, abs=1e-6)
+
+
 @pytest.mark.parametrize("kind", [PowerCurve, LogisticCurve])
 def test_quantiles_invert_the_tails(kind):
     prior = Normal(sd=1.16)
@@ -174,6 +184,6 @@ def test_two_parameter_tail_away_from_the_reference_dose():
 def test_separate_rates_chance_of_each_mtd_matches_draws():
     patients, dlts = map(np.array, DATA["small"])
     draws = np.random.default_rng(1).beta(1 + dlts, 1 + patients - dlts, (400_000, 5))
-    expected = np.bincount(np.abs(draws - 0.25).argmin(axis=1)) / len(draws)
+    expected = np.bincount(np.abs(draws[:, :4] - 0.25).argmin(axis=1), minlength=5) / len(draws)
     found = SeparateRates().exact(outcomes(patients, dlts)).p_mtd(0.25)
     assert found == pytest.approx(expected, abs=0.003)

@@ -105,10 +105,10 @@ def test_what_the_prior_says():
         ** np.exp(stats.norm.ppf((np.arange(50_000) + 0.5) / 50_000) * 1.34**0.5)[:, None]
     )
     mean = rates.mean(axis=0)
-    assert before["ess"] == pytest.approx(
+    assert before["prior_ess"] == pytest.approx(
         np.mean(mean * (1 - mean) / rates.var(axis=0) - 1), abs=1e-3
     )
-    assert sum(before["p_mtd"]) == pytest.approx(1) and "beta" in before["ess_method"]
+    assert sum(before["prior_p_mtd"]) == pytest.approx(1) and "beta" in before["ess_method"]
 
 
 def test_the_response_rule_tips_where_the_closed_form_says():
