@@ -208,9 +208,7 @@ class Design(Spec, ABC):
             going & full,
             "max_patients",
             chosen,
-            lambda row: (
-                f"Stop: the trial has reached its {plural(self.max_patients or 0, 'patient')}. {why(row)}"
-            ),
+            lambda row: f"Stop: the trial has reached its size of {self.max_patients}. {why(row)}",
             end=True,
         )
         for rule in self.stop:

@@ -225,8 +225,8 @@ class Sensitivity(Result):
     def _prior_blocks(self) -> list[Block]:
         averaged = ", averaged over the doses" * bool(len(self._doses))
         worth = (
-            f"The trial's own prior, {self._case.model.prior}, is worth {self._before['prior_ess']:.1f} "
-            f"patients (its ESS: {ESS_METHOD}{averaged})."
+            f"The trial's own prior, {self._case.model.prior}, is worth "
+            f"{self._before['prior_ess']:.1f} patients (its ESS: {ESS_METHOD}{averaged})."
         )
         if not len(self._doses):
             return [Text(worth)]

@@ -14,13 +14,14 @@ from bayestrial.planning.branching import Fan
 from bayestrial.planning.ledger import Ledger
 
 MOST_CELLS = 20_000_000  # in one (state, outcome, scenario) array
+COPIES_A_DOSE = 4  # what a state's arrays by dose weigh against that
 
 
 def enumerate_trials(
     design: Design, truth: Array, budget: int, tolerance: float = 1.0
 ) -> Ledger | None:
     """Exact sums over at most `budget` states a cohort; None if over `tolerance` is dropped."""
-    widest = (design.cohort_size + 1) * len(truth)
+    widest = max((design.cohort_size + 1) * len(truth), COPIES_A_DOSE * len(design.doses))
     return _walk(design, truth, 1.0, None, min(budget, MOST_CELLS // widest), tolerance)
 
 
