@@ -54,7 +54,7 @@ def search(setting: str, known: Mapping[float, Any], decide: Callable[[float], A
     low, high = min(known), max(known)
     spaced = np.geomspace if low > 0 else np.linspace
     found, given = dict(known), sorted(known)
-    for left, right in pairwise(spaced(low, high, SCAN_POINTS + 1)):
+    for left, right in pairwise(spaced(low, high, SCAN_POINTS + 1).tolist()):
         if not any(left <= value <= right for value in given):
             found[(left + right) / 2] = decide((left + right) / 2)
     edges, decisions = [low], [found[low]]
