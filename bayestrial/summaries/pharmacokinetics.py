@@ -60,6 +60,7 @@ class Pharmacokinetics(LongSummary):
     """A row is one sample: `hours` since the dose, `concentration`, and optionally `period`."""
 
     kind: Literal["pharmacokinetics"] = "pharmacokinetics"
+    unit: str | None = None
     trapezoid: Trapezoid = "linear_up_log_down"
     zero_at_start: bool = False
     change: AucChange | None = None
@@ -101,8 +102,9 @@ class Pharmacokinetics(LongSummary):
         if self.change is not None:
             blocks += self._paired(self.change, curves, parts, people)
         rule = "linear" if self.trapezoid == "linear" else "linear-up, log-down"
+        unit = f", and concentrations in {self.unit}" if self.unit else ""
         note = (
-            f"Times are in hours. Areas are by the {rule} trapezoid. "
+            f"Times are in hours{unit}. Areas are by the {rule} trapezoid. "
             f"Limits are {percent(self.level)} t limits of the mean."
         )
         return PharmacokineticsResult(
@@ -243,4 +245,5 @@ def _concentrations(long: Table) -> pd.Series:
 class PharmacokineticsResult(SummaryResult):
     """`concentrations` has a row for each sample: patient, group, hours, period, concentration."""
 
+    summary: Pharmacokinetics
     concentrations: pd.DataFrame

@@ -15,6 +15,7 @@ from bayestrial.summaries.base import (
     SummaryResult,
     each_group,
     figures,
+    heading,
     refuse_repeats,
     statistics,
     unrepeated,
@@ -53,6 +54,18 @@ class Visits(ByVisit):
 
     kind: Literal["visits"] = "visits"
     values: tuple[str, ...] = Field(min_length=1)
+    labels: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _labels_fit(self) -> Self:
+        if stray := [column for column in self.labels if column not in self.values]:
+            raise ValueError(f'labels names "{stray[0]}"; add it to values')
+        if twice := overlap(map(self._label, self.values)):
+            raise ValueError(f'"{twice[0]}" is named twice; name it once')
+        return self
+
+    def _label(self, column: str) -> str:
+        return self.labels.get(column, heading(column))
 
     def _records(self, long: Table) -> pd.DataFrame:
         numbers = {place: long.numbers(column) for place, column in enumerate(self.values)}
@@ -71,7 +84,8 @@ class Visits(ByVisit):
         )
         values = records.melt(["patient", "group", "visit"], var_name="measure").dropna()
         values["measure"] = values["measure"].map(dict(enumerate(self.values)))
-        shown = unrepeated(figures(frame, STATISTICS), ["group", "measure"])
+        shown = figures(frame, STATISTICS).assign(measure=frame["measure"].map(self._label))
+        shown = unrepeated(shown, ["group", "measure"])
         note = Text(
             "Missing counts the patients with no value at the visit, for any reason.", "note"
         )
@@ -84,4 +98,5 @@ class Visits(ByVisit):
 class VisitsResult(SummaryResult):
     """`values` has a row for each value: patient, group, visit, measure and value."""
 
+    summary: Visits
     values: pd.DataFrame

@@ -232,6 +232,8 @@ def test_biodistribution(summary, needs, expected):
         ("visits", 'values = ["v"]', "patient,visit,v A,1,1 A,1.0,2", "row 3.*repeats row 2"),
         ("visits", 'values = ["v"]\nvisits = [1]', "patient,visit,v A,2,1", "row 2.*is unknown"),
         ("visits", 'values = ["v"]', "patient,visit,v A,1,high", "row 2.*not a number"),
+        ("visits", 'values = ["v"]\nlabels.w = "W"', "patient", 'labels names "w"'),
+        ("visits", 'values = ["v", "w"]\nlabels.w = "V"', "patient", "named twice"),
         ("classes", CHIMERISM, "patient,visit,t,marrow A,1,101,", "row 2.*none of the classes"),
         ("classes", "classes.a = { v = { over = 1 } }", "patient", 'unknown key "over"'),
         ("biodistribution", ORGANS, "patient,organ,absorbed_dose A,lever,1", "row 2.*is unknown"),

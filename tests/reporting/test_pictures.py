@@ -191,6 +191,19 @@ def test_summary_pictures_match_the_raw_tables():
     assert line.get_ydata() == pytest.approx(medians[["Day 100", "Day 180"]].to_numpy())
 
 
+@pytest.mark.parametrize(
+    ("name", "section", "label", "printed"),
+    [
+        ("bmtctn-0903", "blood_counts", "Haemoglobin (g/dL)", "Haemoglobin (g/dL)"),
+        ("seludex-adult", "pharmacokinetics", "Concentration (ng/mL)", "ng/mL"),
+    ],
+)
+def test_a_measure_is_drawn_and_printed_with_its_unit(name, section, label, printed):
+    result = bt.summarise(trial(name)._only([section]), MODELS / name / "patients.csv")
+    assert label in [axes.get_ylabel() for axes in bt.plot(result).axes]
+    assert printed in str(result)
+
+
 def test_several_sections_give_a_titled_panel_each():
     figure = bt.plot(bt.boundaries(trial("fhcc-2186")))
     assert [panel.get_suptitle() for panel in figure.subfigs] == ["rejection", "gvhd"]

@@ -36,8 +36,8 @@ def visits(result: VisitsResult, panel: SubFigure) -> float:
             axes.plot(x, rows["median"], marker="o", label=name, **look)
             axes.vlines(x, rows.q1, rows.q3, color=look["color"])
         style.name_ticks(axes, order, 90 // min(columns, len(measures)))
-        axes.set(ylabel=style.wrapped(heading(measure), 22), xlim=(-0.5, len(order) - 0.5))
-        axes.set_xlabel("Visit")
+        axes.set(xlabel="Visit", xlim=(-0.5, len(order) - 0.5))
+        axes.set_ylabel(style.wrapped(result.summary._label(measure), 22))
     return 0.1 + 1.9 * style.rows_of(plots[0])
 
 
@@ -109,13 +109,14 @@ def concentrations(result: PharmacokineticsResult, panel: SubFigure) -> float:
     """Each patient's samples: a plot for each group, and a kind of line for each period."""
     samples, by = result.concentrations.dropna(subset="concentration"), result.summary.by
     periods, groups = list(samples.period.unique()), samples.groupby("group")
+    unit = f" ({style.wrapped(result.summary.unit, 20, 1)})" if result.summary.unit else ""
     plots = style.multiples(panel, len(groups), sharey=True)
     for axes, (group, own) in zip(plots, groups, strict=True):
         for (_, period), rows in own.sort_values("hours").groupby(["patient", "period"]):
             label = style.wrapped(f"A patient: {period}" if len(periods) > 1 else "A patient")
             look = style.series(periods.index(period))
             axes.plot(rows.hours, rows.concentration, linewidth=0.8, label=label, **look)
-        axes.set(xlabel="Hours since the dose", ylabel="Concentration")
+        axes.set(xlabel="Hours since the dose", ylabel=f"Concentration{unit}")
         axes.set_title(style.wrapped(f"{heading(by)} {group}" if by else "", 40))
     return 0.1 + 2.2 * style.rows_of(plots[0])
 
