@@ -15,6 +15,14 @@ NAMES = ["<img src=gone.png onerror=console.error(1)>", '"></td></table><i>', "{
 # The text of each cell that spills out of its column.
 CLIPPED = """[...document.querySelectorAll('td, th, p, h1')]
     .filter(cell => cell.scrollWidth > cell.clientWidth + 1).map(cell => cell.textContent)"""
+# Each word of a column's heading that is split over two lines.
+BROKEN = """[...document.querySelectorAll('th')].flatMap(cell =>
+    [...cell.textContent.matchAll(/[A-Za-z]+/g)].filter(word => {
+        const range = new Range();
+        range.setStart(cell.firstChild, word.index);
+        range.setEnd(cell.firstChild, word.index + word[0].length);
+        return range.getClientRects().length > 1;
+    }).map(word => word[0]))"""
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +48,15 @@ def test_markup_in_a_title_and_in_names_stays_text(page, tmp_path):
     assert page.console == []
     assert page.requests == []
     assert page.value(CLIPPED) == []
+    page.call(
+        "Emulation.setDeviceMetricsOverride",
+        width=1000,
+        height=900,
+        deviceScaleFactor=1,
+        mobile=False,
+    )
+    page.value("document.documentElement.style.fontFamily = 'DejaVu Sans'")  # wider than Arial
+    assert page.value(BROKEN) == []
 
 
 def test_the_browser_notices_errors_and_requests(page, tmp_path):
@@ -63,4 +80,5 @@ def test_each_worked_report_fits_a_printed_page(page, tmp_path, name):
     page.call("Emulation.setDeviceMetricsOverride", **size)
     page.call("Emulation.setEmulatedMedia", media="print")
     assert page.value("document.documentElement.scrollWidth") <= size["width"]
+    assert page.value(BROKEN) == []
     assert (page.value(CLIPPED), page.console, page.requests) == ([], [], [])
