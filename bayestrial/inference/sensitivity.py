@@ -11,6 +11,7 @@ from bayestrial.inference.cases import Case, DoseCase
 from bayestrial.inference.fit import Fit
 from bayestrial.inference.sampling import Sampler
 from bayestrial.inference.sensitivity_table import PriorRow, Sensitivity
+from bayestrial.inference.stack import quiet
 from bayestrial.inference.tipping import Stretches, search
 from bayestrial.numerics import Array
 from bayestrial.planning.grid import Vary, as_lists, combinations, shown
@@ -123,7 +124,8 @@ def _power_scaling(idata: "xr.DataTree") -> dict[str, Any]:
     import arviz_stats
 
     def scaled(group: str) -> Array:
-        found = arviz_stats.psense(idata, group=group, var_names=list(idata["log_prior"]))
+        with quiet():
+            found = arviz_stats.psense(idata, group=group, var_names=list(idata["log_prior"]))
         return np.concatenate([np.ravel(values) for values in found.data_vars.values()])
 
     prior, likelihood, diagnosis = np.nan, np.nan, "no data"

@@ -32,7 +32,7 @@ _compiled: dict[tuple[Any, ...], _Compiled] = {}
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """Keep the libraries' chatter off the terminal. The fit's own check reports what matters."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -82,7 +82,7 @@ def sample_groups(
     build: Callable[[], "pm.Model"], draws: int, chains: int, seed: int, predictive: bool
 ) -> dict[str, "xr.Dataset"]:
     """ArviZ's groups for the model that `build` makes."""
-    with _quiet():
+    with quiet():
         model = build()
         key = _shape_of(model)
         if key not in _compiled:

@@ -140,6 +140,7 @@ def test_a_monitor_and_every_other_section_has_a_study(cli):
     ]
 
 
+@pytest.mark.filterwarnings("error::FutureWarning")
 def test_sampling_finds_a_prior_in_conflict_with_the_data():
     data, named = "0" + "T" * 15 + "N" * 15, {"firm": {"mean": 1, "sd": 0.3}, "vague": {"sd": 3}}
     found = bt.sensitivity(ADULT, data, named=named, sample=True)
