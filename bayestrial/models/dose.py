@@ -13,6 +13,7 @@ from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
 from bayestrial.models.base import Model, Posterior
 from bayestrial.numerics import Array, distinct_rows
+from bayestrial.spec import Probability, checked
 from bayestrial.workers import run_tasks
 
 CELLS = 2**16  # (trial, node) cells worked on at once: few enough to stay in the cache
@@ -60,17 +61,27 @@ class DosePosterior(Posterior):
     def plugin(self) -> Array:
         """The curve at the posterior mean of the parameters that have the prior."""
 
-    @abstractmethod
     def p_above(self, limit: float) -> Array:
         """P(the DLT rate > limit)."""
+        return self._p_above(checked(Probability, limit, "limit"))
 
-    @abstractmethod
     def quantile(self, probabilities: ArrayLike) -> Array:
         """Quantiles of the DLT rate: (probability, dose)."""
+        wanted = np.atleast_1d(probabilities).tolist()
+        return self._quantile([checked(Probability, share, "probabilities") for share in wanted])
 
-    @abstractmethod
     def p_mtd(self, target: float) -> Array:
         """P(the dose's DLT rate is the nearest to `target`)."""
+        return self._p_mtd(checked(Probability, target, "target"))
+
+    @abstractmethod
+    def _p_above(self, limit: float) -> Array: ...
+
+    @abstractmethod
+    def _quantile(self, probabilities: ArrayLike) -> Array: ...
+
+    @abstractmethod
+    def _p_mtd(self, target: float) -> Array: ...
 
 
 class DoseModel(Model):

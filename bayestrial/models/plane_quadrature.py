@@ -174,16 +174,16 @@ class PlanePosterior(DosePosterior):
         """P(the DLT rate at any scaled dose > limit), which is P(the MTD for `limit` < x)."""
         return 1 - self._below(special.logit(limit) - np.asarray(x)[..., None] * self._slope)
 
-    def p_above(self, limit: float) -> Array:
+    def _p_above(self, limit: float) -> Array:
         return self.p_above_at(self._x, limit)
 
-    def quantile(self, probabilities: ArrayLike) -> Array:
+    def _quantile(self, probabilities: ArrayLike) -> Array:
         wanted, shift = np.asarray(probabilities, float)[:, None], self._x[:, None] * self._slope
         start = np.full((len(wanted), len(self._x)), 40.0)
         logit = bisect(lambda z: self._below(z[..., None] - shift) - wanted, -start, start, 28)
         return special.expit(logit)
 
-    def p_mtd(self, target: float) -> Array:
+    def _p_mtd(self, target: float) -> Array:
         shift = self._x[:, None] * self._slope
 
         def excess(intercept: Array) -> Array:

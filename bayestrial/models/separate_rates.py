@@ -80,13 +80,13 @@ class SeparatePosterior(DosePosterior):
     def plugin(self) -> Array:
         return self.rates.mean
 
-    def p_above(self, limit: float) -> Array:
+    def _p_above(self, limit: float) -> Array:
         return self.rates.p_above(limit)
 
-    def quantile(self, probabilities: ArrayLike) -> Array:
+    def _quantile(self, probabilities: ArrayLike) -> Array:
         return self.rates.quantile(np.asarray(probabilities)[:, None])
 
-    def p_mtd(self, target: float) -> Array:
+    def _p_mtd(self, target: float) -> Array:
         """Among the doses tried. Summed over distances: this dose is so far, the others farther."""
         distance = np.linspace(0, max(target, 1 - target), DISTANCES)[:, None]
         farther = self.rates.p_above(np.minimum(target + distance, 1))

@@ -193,10 +193,10 @@ class SlopePosterior(DosePosterior):
     def plugin(self) -> Array:
         return _plugin(self._curve, self._mass @ self._points, self._mass @ _slope(self._points))
 
-    def p_above(self, limit: float) -> Array:
+    def _p_above(self, limit: float) -> Array:
         return self.cdf(_crossing(self._curve, limit))
 
-    def quantile(self, probabilities: ArrayLike) -> Array:
+    def _quantile(self, probabilities: ArrayLike) -> Array:
         wanted = 1 - np.asarray(probabilities, float)  # a high rate is a low slope
         ranks = np.cumsum(self._mass) - self._mass / 2
         log_slope = np.interp(wanted, ranks, self._points)
@@ -210,6 +210,6 @@ class SlopePosterior(DosePosterior):
             log_slope = np.clip(log_slope - miss, low, high)
         return rates_at(self._curve, log_slope)
 
-    def p_mtd(self, target: float) -> Array:
+    def _p_mtd(self, target: float) -> Array:
         below = self.cdf(mtd_bounds(self._curve, target))
         return np.maximum(np.diff(np.concatenate([[0], below, [1]])), 0)

@@ -6,6 +6,7 @@ from scipy import integrate, special, stats
 from support import totals
 
 from bayestrial.data.outcomes import Outcomes
+from bayestrial.errors import InputError
 from bayestrial.models.dose import Tail
 from bayestrial.models.logistic2 import Logistic2Curve
 from bayestrial.models.separate_rates import SeparateRates
@@ -187,3 +188,13 @@ def test_separate_rates_chance_of_each_mtd_matches_draws():
     expected = np.bincount(np.abs(draws[:, :4] - 0.25).argmin(axis=1), minlength=5) / len(draws)
     found = SeparateRates().exact(outcomes(patients, dlts)).p_mtd(0.25)
     assert found == pytest.approx(expected, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("method", "percent"), [("p_above", 35), ("p_mtd", 33), ("quantile", [2.5, 97.5])]
+)
+def test_a_percentage_is_not_taken_for_a_probability(method, percent):
+    curve = PowerCurve(skeleton=SKELETON.tolist(), prior=Normal(variance=1.34))
+    posterior = curve.exact(Outcomes.parse("1NNN 2NNT", DOSES))
+    with pytest.raises(InputError, match="less than 1"):
+        getattr(posterior, method)(percent)
