@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayestrial.data.table import Table
 from bayestrial.estimators.binomial import share
-from bayestrial.estimators.selection import Filter, Population, Selection, Tables
+from bayestrial.estimators.selection import Filter, Population, Selection, Tables, overlap
 from bayestrial.results import Block, Grid, Result
 
 STATISTICS = ["mean", "sd", "median", "q1", "q3", "minimum", "maximum"]
@@ -56,6 +56,22 @@ class Summary(Selection, ABC):
             bare = self.by is not None and not str(group).lstrip("-")[:1].isalpha()
             names[f"group_{place}"] = f"{heading(self.by or '')} {group}" if bare else str(group)
         return self._grid(unrepeated(wide.reset_index(), keys[:-1]), names)
+
+
+class Labelled(Summary):
+    """A summary whose columns may be given `labels` to print."""
+
+    labels: dict[str, str] = {}
+
+    def _label(self, column: str) -> str:
+        return self.labels.get(column, heading(column))
+
+    def _check_labels(self, columns: Sequence[str], keys: str) -> None:
+        """Each label is for one of `columns`, which `keys` name, and no two print alike."""
+        if stray := [column for column in self.labels if column not in columns]:
+            raise ValueError(f'labels names "{stray[0]}"; add it to {keys}')
+        if twice := overlap(map(self._label, columns)):
+            raise ValueError(f'"{twice[0]}" is named twice; name it once')
 
 
 class LongSummary(Summary):

@@ -8,17 +8,16 @@ from pydantic import model_validator
 from bayestrial.estimators.binomial import share
 from bayestrial.estimators.selection import Cell, Population, Tables, in_order, labels, overlap
 from bayestrial.results import Text
-from bayestrial.summaries.base import Summary, SummaryResult, counted, figure, heading, statistics
+from bayestrial.summaries.base import Labelled, SummaryResult, counted, figure, statistics
 
 
-class Characteristics(Summary):
+class Characteristics(Labelled):
     """`numbers` by mean and median, and `categories` by count. `levels` fixes a column's values."""
 
     kind: Literal["characteristics"] = "characteristics"
     numbers: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()
     levels: dict[str, tuple[Cell, ...]] = {}
-    labels: dict[str, str] = {}
 
     @model_validator(mode="after")
     def _has_columns(self) -> Self:
@@ -26,18 +25,14 @@ class Characteristics(Summary):
             raise ValueError("name some columns, in numbers or categories")
         if stray := [column for column in self.levels if column not in self.categories]:
             raise ValueError(f'levels names "{stray[0]}"; add it to categories')
-        if stray := [column for column in self.labels if column not in self._columns()]:
-            raise ValueError(f'labels names "{stray[0]}"; add it to numbers or categories')
-        for names in [self._columns(), map(self._label, self._columns()), *self.levels.values()]:
+        for names in [self._columns(), *self.levels.values()]:
             if twice := overlap(names):
                 raise ValueError(f'"{twice[0]}" is named twice; name it once')
+        self._check_labels(self._columns(), "numbers or categories")
         return self
 
     def _columns(self) -> list[str]:
         return [*self.numbers, *self.categories]
-
-    def _label(self, column: str) -> str:
-        return self.labels.get(column, heading(column))
 
     def _summarise(self, people: Population, tables: Tables) -> SummaryResult:
         table = people.table

@@ -11,11 +11,11 @@ from bayestrial.estimators.selection import Cell, Population, in_order, labels, 
 from bayestrial.results import Text
 from bayestrial.summaries.base import (
     STATISTICS,
+    Labelled,
     LongSummary,
     SummaryResult,
     each_group,
     figures,
-    heading,
     refuse_repeats,
     statistics,
     unrepeated,
@@ -49,23 +49,16 @@ class ByVisit(LongSummary):
         return list(self.visits) or in_order(records["visit"])
 
 
-class Visits(ByVisit):
+class Visits(ByVisit, Labelled):
     """Each column in `values`, described at each visit."""
 
     kind: Literal["visits"] = "visits"
     values: tuple[str, ...] = Field(min_length=1)
-    labels: dict[str, str] = {}
 
     @model_validator(mode="after")
     def _labels_fit(self) -> Self:
-        if stray := [column for column in self.labels if column not in self.values]:
-            raise ValueError(f'labels names "{stray[0]}"; add it to values')
-        if twice := overlap(map(self._label, self.values)):
-            raise ValueError(f'"{twice[0]}" is named twice; name it once')
+        self._check_labels(self.values, "values")
         return self
-
-    def _label(self, column: str) -> str:
-        return self.labels.get(column, heading(column))
 
     def _records(self, long: Table) -> pd.DataFrame:
         numbers = {place: long.numbers(column) for place, column in enumerate(self.values)}
