@@ -94,10 +94,13 @@ class DoseModel(Model):
     def check_doses(self, doses: Sequence[Dose]) -> None:
         """Raise an `InputError` if the model cannot describe these doses."""
 
-    def _tally(self, data: Outcomes) -> Tally:
+    def _check(self, data: Outcomes) -> None:
         if not isinstance(data, Outcomes):
             raise InputError("a dose model needs its doses: give the data as design.outcomes(...)")
         self.check_doses(data.doses)
+
+    def _tally(self, data: Outcomes) -> Tally:
+        self._check(data)
         return data.tally()
 
     def _informed(self, patients: Array) -> Array:

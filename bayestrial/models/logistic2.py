@@ -58,7 +58,7 @@ class Logistic2Curve(DoseModel):
     def pymc(self, data: Outcomes) -> "pm.Model":
         import pymc as pm
 
-        self._tally(data)
+        self._check(data)
         with pm.Model(coords={"dose": data.doses}) as model:
             mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.sd)
             rho = pm.Data("correlation", self.prior.correlation)

@@ -66,7 +66,7 @@ class SkeletonCurve(DoseModel):
     def pymc(self, data: Outcomes) -> "pm.Model":
         import pymc as pm
 
-        self._tally(data)
+        self._check(data)
         with pm.Model(coords={"dose": data.doses}) as model:
             if isinstance(self.prior, Normal):
                 mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.scale)
