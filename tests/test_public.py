@@ -1,4 +1,4 @@
-"""The names that are kept for good. Add to these lists; never take from them."""
+"""Every public name and command explains itself. The tests in release/ keep them for good."""
 
 import re
 
@@ -8,30 +8,11 @@ from support import MODELS
 import bayestrial as bt
 from bayestrial.cli.main import COMMANDS
 
-FUNCTIONS = """
-    boundaries calibrate endpoints fit load load_fit match_controls monitor
-    operating_characteristics pathways plot power report sensitivity summarise validate
-"""
-CLASSES = """
-    Trial InputError Counts Times Beta BivariateNormal Exponential Gamma Normal
-    PowerCurve LogisticCurve Logistic2Curve SeparateRates
-    BetaBinomial HierarchicalRates PiecewiseHazard
-    CRM Storer EWOC BOIN ThreePlusThree TooToxic EnoughAtDose Response
-    ConfidenceBound BinomialSPRT ExponentialSPRT BinomialPosterior ExponentialPosterior Pocock
-    BoundaryTable Power TimeToEvent Proportion Matched
-"""
-COMMAND_NAMES = """
-    new next pathways fit sensitivity oc calibrate boundaries monitor power endpoints summarise
-    report validate
-"""
 
-
-def test_public_names():
-    assert sorted(bt.__all__) == sorted((FUNCTIONS + CLASSES).split())
-    assert all(
-        getattr(bt, name).__name__ == name and getattr(bt, name).__doc__ for name in bt.__all__
-    )
-    assert list(COMMANDS) == COMMAND_NAMES.split()
+@pytest.mark.parametrize("name", bt.__all__)
+def test_public_name_has_a_docstring(name):
+    value = getattr(bt, name)
+    assert name == "__version__" or (value.__name__ == name and value.__doc__)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
