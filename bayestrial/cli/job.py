@@ -66,7 +66,7 @@ class Job:
     @cached_property
     def trial(self) -> Trial:
         trial = load(self.trial_file)
-        return trial if self.only is None else trial._only(comma_list(self.only, "--only", str))
+        return trial if self.only is None else trial.only(comma_list(self.only, "--only", str))
 
     @cached_property
     def patients(self) -> TrialData:

@@ -63,7 +63,7 @@ def power_command(
     if given and not sections and only is None:
         return answer(Power(**given), job.patients)
     if only is not None:
-        sections = job.trial._only(comma_list(only, "--only", str)).power
+        sections = job.trial.only(comma_list(only, "--only", str)).power
     if treated is not None or mtd is not None:
         given = {"treated": None, "mtd": None} | given
     data, parts = job.patients, {}

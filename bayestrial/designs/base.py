@@ -1,4 +1,4 @@
-"""What every dose-finding design shares. A design adds one batched method, `_choose`."""
+"""What every dose-finding design shares. A design adds one batched method, `choose`."""
 
 import re
 from abc import ABC, abstractmethod
@@ -52,8 +52,8 @@ class Design(Spec, ABC):
     stop: tuple[AnyStop, ...] = Field((), max_length=20)
     scenarios: dict[str, tuple[Rate, ...]] = {}
 
-    _steered_by_model: ClassVar[bool] = False
-    _own_cohorts: ClassVar[bool] = False  # its rules fix each cohort's size, and wait to fill it
+    steered_by_model: ClassVar[bool] = False
+    own_cohorts: ClassVar[bool] = False  # its rules fix each cohort's size, and wait to fill it
 
     @field_validator("doses")
     @classmethod
@@ -71,10 +71,10 @@ class Design(Spec, ABC):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.model.check_doses(self.doses)
-        self._position(self.start, "start")
+        self.position(self.start, "start")
         if any(tail.normal for tail in self._tails()) and not isinstance(self.model, SkeletonCurve):
             raise ValueError('a stop rule\'s method "normal" needs the power or logistic curve')
-        if not self._interval[0] <= self.target <= self._interval[1]:
+        if not self.interval[0] <= self.target <= self.interval[1]:
             raise ValueError("target_interval must run from below the target to above it")
         for name, rates in self.scenarios.items():
             if len(rates) != len(self.doses):
@@ -103,14 +103,14 @@ class Design(Spec, ABC):
         """
         from bayestrial.designs.recommendation import recommend
 
-        return recommend(self, self._data(data), level, cap, ratio)
+        return recommend(self, self.prepare(data), level, cap, ratio)
 
     def describe(self) -> list[str]:
         """The design in sentences, fit for a protocol."""
         unit = f" {self.unit}" if self.unit else ""
         sentences = [
             f"The doses are {listed(self.doses, limits.DOSES)}{unit}, starting at "
-            f"{self._name(self._start)}. The target DLT rate is {self.target:g}.",
+            f"{self.dose_name(self.first_position)}. The target DLT rate is {self.target:g}.",
             *self._describe(),
         ]
         if self.window_days:
@@ -134,70 +134,70 @@ class Design(Spec, ABC):
     # What a design supplies.
 
     @abstractmethod
-    def _choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
+    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
         """Set each trial's dose: the next one, or the one selected where `final`."""
 
     @abstractmethod
     def _describe(self) -> list[str]: ...
 
-    def _first_memory(self) -> list[int]:
+    def first_memory(self) -> list[int]:
         return []
 
-    def _remember(self, before: States, after: States) -> Array:
+    def remember(self, before: States, after: States) -> Array:
         """The memory of `after`, which is one cohort on from `before`."""
         return before.memory
 
-    def _lasting(self, states: States) -> Array:
+    def lasting(self, states: States) -> Array:
         """The part of the memory that still matters once a whole cohort has been decided on."""
         return states.memory
 
     def _tails(self) -> tuple[Tail, ...]:
         return tuple(self._tail(rule) for rule in self.stop if isinstance(rule, TooToxic))
 
-    def _branches(self, places: int, dlts_so_far: int = 0) -> Branches:
+    def branches(self, places: int, dlts_so_far: int = 0) -> Branches:
         """How the rest of a cohort can turn out."""
         dlts = np.arange(places + 1)
         log_ways = -np.log(places + 1) - special.betaln(dlts + 1, places - dlts + 1)
         return Branches(np.full(places + 1, places), dlts, log_ways)
 
-    def _is_full(self, before: States, cohort: "Cohort") -> bool:
+    def is_full(self, before: States, cohort: "Cohort") -> bool:
         """Whether the next patient at this dose begins a new cohort, where the table is silent."""
         return len(cohort.patients) >= self.cohort_size
 
-    def _weigh(self, data: Outcomes) -> Outcomes:
+    def weigh(self, data: Outcomes) -> Outcomes:
         return data
 
     @property
-    def _timed(self) -> bool:
+    def timed(self) -> bool:
         """Whether its decisions depend on how long each patient has been followed."""
         return False
 
-    def _follows(self, patient: Patient) -> bool:
+    def follows(self, patient: Patient) -> bool:
         """Whether a pending patient enters the model, by their follow-up so far."""
         return False
 
-    def _progress(self, states: States) -> dict[str, int]:
+    def progress(self, states: States) -> dict[str, int]:
         """What `next` adds about where one trial stands."""
         return {}
 
     @property
-    def _most_patients(self) -> int | None:
+    def most_patients(self) -> int | None:
         """A bound on the trial's size, if it has one."""
         return self.max_patients
 
     # What the rest of the package calls.
 
-    def _decide(self, states: States, closing: bool = False) -> Decisions:
+    def decide(self, states: States, closing: bool = False) -> Decisions:
         """The one decision. With `closing`, every trial ends now and selects its dose."""
-        first = self._name(self._start)
+        first = self.dose_name(self.first_position)
         decisions = Decisions(
-            len(states), self._start, self.cohort_size, lambda _: f"Start at {first}."
+            len(states), self.first_position, self.cohort_size, lambda _: f"Start at {first}."
         )
         fit = cache(lambda: self.model.estimates(self.doses, states.tally(), self._tails()))
         enrolled = states.enrolled
         full = enrolled >= (self.max_patients or np.inf)
         final = full | closing
-        self._choose(states, final, fit, decisions)
+        self.choose(states, final, fit, decisions)
         if self.max_patients:
             decisions.places = np.minimum(decisions.places, self.max_patients - enrolled)
 
@@ -227,7 +227,7 @@ class Design(Spec, ABC):
 
         def say(row: int) -> str:
             return (
-                f"Stop: {self._name(dose[row])} is recommended and has had "
+                f"Stop: {self.dose_name(dose[row])} is recommended and has had "
                 f"{plural(patients[row], 'patient')}; {rule.patients} are enough."
             )
 
@@ -246,20 +246,20 @@ class Design(Spec, ABC):
         toxic = (above > rule.certainty) & (states.treated > 0)
         decisions.set(toxic, rule.when, NO_DOSE, say, end=True)
 
-    def _fresh(self, trials: int = 1) -> States:
-        return States.fresh(trials, len(self.doses), self._first_memory())
+    def fresh(self, trials: int = 1) -> States:
+        return States.fresh(trials, len(self.doses), self.first_memory())
 
-    def _advance(self, states: States, dose: Array, patients: Array, dlts: Array) -> States:
+    def advance(self, states: States, dose: Array, patients: Array, dlts: Array) -> States:
         after = states.plus(dose, patients, dlts)
-        return replace(after, memory=self._remember(states, after))
+        return replace(after, memory=self.remember(states, after))
 
-    def _read(self, table: Table) -> Outcomes:
+    def read(self, table: Table) -> Outcomes:
         data = read_outcomes(table, self.doses, self.unit)
-        if self._timed and data.ordered and data.named("no DLT"):
+        if self.timed and data.ordered and data.named("no DLT"):
             table.header("followup_days")
-        return self._data(data)
+        return self.prepare(data)
 
-    def _data(self, data: Outcomes | str | None) -> Outcomes:
+    def prepare(self, data: Outcomes | str | None) -> Outcomes:
         """`data` as this design sees it: checked, with its window and weights applied."""
         if data is None or isinstance(data, str):
             return self.outcomes(data or "")
@@ -270,44 +270,44 @@ class Design(Spec, ABC):
             )
         if data.doses != self.doses:
             raise InputError("these patients were read for other doses; read them with this design")
-        return self._weigh(settle(data, self.window_days))
+        return self.weigh(settle(data, self.window_days))
 
-    def _settings(self) -> list[str]:
-        """The names that `_varied` takes."""
+    def settings(self) -> list[str]:
+        """The names that `varied` takes."""
         names = [*self.model.prior.settings(), *type(self.model).model_fields]
-        return [*names, *(["certainty", "limit"] if self._toxic_rules() else [])]
+        return [*names, *(["certainty", "limit"] if self.toxic_rules() else [])]
 
-    def _varied(self, name: str, value: Any) -> Self:
+    def varied(self, name: str, value: Any) -> Self:
         """A copy with one key changed: of the prior, the model, the stop rule or the design."""
-        if name not in self._settings():
+        if name not in self.settings():
             if name not in type(self).model_fields:
-                known = [*self._settings(), *type(self).model_fields]
+                known = [*self.settings(), *type(self).model_fields]
                 raise InputError(f'cannot vary "{name}". {suggest(name, known)}')
             return self.replace(**{name: value})
         if name in ("certainty", "limit"):
-            first = self._toxic_rules()[0]
+            first = self.toxic_rules()[0]
             changed = first.replace(**{name: value})
             return self.replace(stop=[changed if rule is first else rule for rule in self.stop])
         return self.replace(model=self.model.varied(name, value))
 
-    def _toxic_rules(self) -> list[TooToxic]:
+    def toxic_rules(self) -> list[TooToxic]:
         return [rule for rule in self.stop if isinstance(rule, TooToxic)]
 
     @property
-    def _start(self) -> int:
-        return self._position(self.start, "start")
+    def first_position(self) -> int:
+        return self.position(self.start, "start")
 
     @property
-    def _top(self) -> int:
+    def top(self) -> int:
         return len(self.doses) - 1
 
     @property
-    def _interval(self) -> tuple[float, float]:
+    def interval(self) -> tuple[float, float]:
         """The DLT rates that count as on target."""
         around = max(self.target - TARGET_MARGIN, 0), min(self.target + TARGET_MARGIN, 1)
         return self.target_interval or (round(around[0], 12), round(around[1], 12))
 
-    def _position(self, dose: Dose | None, key: str) -> int:
+    def position(self, dose: Dose | None, key: str) -> int:
         """Where `dose` stands in `doses`; the lowest when it is None."""
         if dose is None or dose in self.doses:
             return 0 if dose is None else self.doses.index(dose)
@@ -316,18 +316,18 @@ class Design(Spec, ABC):
         except ValueError as error:
             raise InputError(f"{key}: {dose} {error}") from None
 
-    def _dose(self, position: int) -> Dose | None:
+    def dose_at(self, position: int) -> Dose | None:
         return None if position == NO_DOSE else self.doses[position]
 
-    def _name(self, position: int) -> str:
+    def dose_name(self, position: int) -> str:
         """As in "dose -1" and "dose 12 Gy"."""
         return " ".join(filter(None, ["dose", str(self.doses[position]), self.unit]))
 
     def _tail(self, rule: TooToxic) -> Tail:
-        return Tail(self._position(rule.dose, "stop.dose"), rule.limit, rule.method == "normal")
+        return Tail(self.position(rule.dose, "stop.dose"), rule.limit, rule.method == "normal")
 
     def _tail_name(self, tail: Tail) -> str:
-        return f"P(DLT rate at {self._name(tail.position)} > {tail.limit:g})"
+        return f"P(DLT rate at {self.dose_name(tail.position)} > {tail.limit:g})"
 
 
 def as_design(given: object) -> Design:

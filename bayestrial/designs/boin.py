@@ -58,11 +58,11 @@ class BOIN(Eliminating):
         above = special.betaincc(1.0 + dlts, 1.0 + patients - dlts, self.target)
         return (patients >= LEAST_TO_ELIMINATE) & (above > self.elimination_certainty)
 
-    def _choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
+    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
         ceiling, last = self._ceiling(states), states.last
         patients, dlts = states.at(last)
         move, (low, high) = self._moves(patients, dlts), self._bounds
-        dose = np.clip(last + move, 0, self._top)
+        dose = np.clip(last + move, 0, self.top)
         tests = {
             1: f"at most {low:.3f}",
             -1: f"at least {high:.3f}",
@@ -72,7 +72,8 @@ class BOIN(Eliminating):
         def share(row: int) -> str:
             end = {1: " It is the top dose.", -1: " It is the lowest dose.", 0: ""}
             return (
-                f"{plural(dlts[row], 'DLT')} among {patients[row]} at {self._name(last[row])} is "
+                f"{plural(dlts[row], 'DLT')} among {patients[row]} at "
+                f"{self.dose_name(last[row])} is "
                 f"a share of {dlts[row] / patients[row]:.3f}, {tests[move[row]]}."
                 + end[move[row]]
                 * bool(dose[row] == last[row])
@@ -80,7 +81,7 @@ class BOIN(Eliminating):
 
         def eliminated(row: int) -> str:
             return (
-                f"{self._name(ceiling[row] + 1)} and all above it are eliminated: P(DLT rate > "
+                f"{self.dose_name(ceiling[row] + 1)} and all above it are eliminated: P(DLT rate > "
                 f"{self.target:g}) there went above {self.elimination_certainty:g}."
             )
 
@@ -95,7 +96,7 @@ class BOIN(Eliminating):
             True,
             "eliminated",
             ceiling,
-            lambda r: f"Give {self._name(ceiling[r])}, as {eliminated(r)}",
+            lambda r: f"Give {self.dose_name(ceiling[r])}, as {eliminated(r)}",
         )
         if final.any():
             self._select(states, final, decisions)
@@ -118,7 +119,8 @@ class BOIN(Eliminating):
             if best[row] == NO_DOSE:
                 return "No dose that is still allowed has been tried."
             return (
-                f"The isotonic estimate at {self._name(best[row])}, {rates[row, best[row]]:.3f}, "
+                f"The isotonic estimate at {self.dose_name(best[row])}, "
+                f"{rates[row, best[row]]:.3f}, "
                 f"is nearest the target {self.target:g}."
             )
 
@@ -174,14 +176,14 @@ class DecisionTable(Result):
     def table(self) -> pd.DataFrame:
         return self._frame.copy()
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return {
             "escalation_bound": self.escalation_bound,
             "de_escalation_bound": self.de_escalation_bound,
             "decisions": self._frame,
         }
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         labels = {
             "patients": "Patients at the dose",
             "escalate": "Go up if DLTs at most",

@@ -22,8 +22,8 @@ def cautions(design: "Design", data: Outcomes, decisions: Decisions) -> list[str
         found.append("This is provisional: pending outcomes may change it.")
     if decisions.ended[0]:
         if dose != NO_DOSE and all(patient.position != dose for patient in data.patients):
-            found.append(f"No patient has had {design._name(dose)}.")
-    elif cohorts and dose > cohorts[-1].position and not design._own_cohorts:
+            found.append(f"No patient has had {design.dose_name(dose)}.")
+    elif cohorts and dose > cohorts[-1].position and not design.own_cohorts:
         size = len(cohorts[-1].patients)
         if size < design.cohort_size:
             found.append(
@@ -39,7 +39,7 @@ def _uncounted(design: "Design", data: Outcomes) -> list[str]:
         return []
     everyone = data.only(replace(patient, counted=True) for patient in data.patients)
     dose = decide_next(design, everyone, replay(design, everyone)).dose[0]
-    other = "no dose" if dose == NO_DOSE else design._name(dose)
+    other = "no dose" if dose == NO_DOSE else design.dose_name(dose)
     return [
         f"A DLT is left out of dose decisions, as counted is no for patient {listed(names)}. "
         f"With every patient counted, the design gives {other}."
@@ -48,15 +48,15 @@ def _uncounted(design: "Design", data: Outcomes) -> list[str]:
 
 def _departures(design: "Design", data: Outcomes) -> list[str]:
     """Where the trial went above the design's advice, as far as known outcomes can show that."""
-    cohorts, before = cohorts_of(design, data), [design._fresh()]
-    if not cohorts or design._timed:  # a TITE-CRM's past advice rested on follow-up at the time
+    cohorts, before = cohorts_of(design, data), [design.fresh()]
+    if not cohorts or design.timed:  # a TITE-CRM's past advice rested on follow-up at the time
         return []
     for cohort in cohorts[:-1]:
         if cohort.pending:
             break
         before.append(cohort.advance(design, before[-1], len(cohort.patients), cohort.dlts))
     parts = ([getattr(states, field.name) for states in before] for field in fields(States))
-    advice = design._decide(States(*(None if p[0] is None else np.concatenate(p) for p in parts)))  # type: ignore[arg-type]
+    advice = design.decide(States(*(None if p[0] is None else np.concatenate(p) for p in parts)))  # type: ignore[arg-type]
     firsts = [cohort.patients[0].name for cohort in cohorts]
     found = [
         f"Before patient {firsts[row]}, the design had found no safe dose, but the trial went on. "
@@ -65,7 +65,8 @@ def _departures(design: "Design", data: Outcomes) -> list[str]:
     ]
     given = np.array([cohort.position for cohort in cohorts[: len(before)]])
     above = [
-        f"patient {firsts[row]} ({design._dose(given[row])} for {design._dose(advice.dose[row])})"
+        f"patient {firsts[row]} ({design.dose_at(given[row])} for "
+        f"{design.dose_at(advice.dose[row])})"
         for row in np.flatnonzero((given > advice.dose) & (advice.dose != NO_DOSE))
     ]
     if above:

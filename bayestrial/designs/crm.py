@@ -39,7 +39,7 @@ class CRM(Design):
     accrual: Literal["poisson", "fixed"] = "poisson"
     days_between_patients: Positive | None = None
 
-    _steered_by_model: ClassVar[bool] = True
+    steered_by_model: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _can_be_followed(self) -> Self:
@@ -49,7 +49,7 @@ class CRM(Design):
         if (
             self.initial
             and self.start is not None
-            and self._initial[0] != self._position(self.start, "start")
+            and self._initial[0] != self.position(self.start, "start")
         ):
             raise ValueError(f"initial begins at {self.initial[0]} but start is {self.start}")
         if (steps < 0).any():
@@ -60,19 +60,20 @@ class CRM(Design):
 
     @property
     def _initial(self) -> list[int]:
-        return [self._position(dose, "initial") for dose in self.initial]
+        return [self.position(dose, "initial") for dose in self.initial]
 
     @property
-    def _start(self) -> int:
-        return self._initial[0] if self.initial else super()._start
+    def first_position(self) -> int:
+        return self._initial[0] if self.initial else super().first_position
 
-    def _choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
+    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
         rates = getattr(fit(), self.estimate)
         best, begun = nearest(rates, self.target), states.treated > 0
 
         def by_model(row: int) -> str:
             return (
-                f"The model favours {self._name(best[row])}: its {_ESTIMATES[self.estimate]} DLT "
+                f"The model favours {self.dose_name(best[row])}: its "
+                f"{_ESTIMATES[self.estimate]} DLT "
                 f"rate, {rates[row, best[row]]:.3f}, is nearest the target {self.target:g}."
             )
 
@@ -86,7 +87,7 @@ class CRM(Design):
                 planned,
                 lambda row: (
                     f"No DLT so far: the initial design gives cohort {states.cohorts[row] + 1} "
-                    f"{self._name(planned[row])}."
+                    f"{self.dose_name(planned[row])}."
                 ),
             )
         self._restrict(states, begun, decisions)
@@ -102,7 +103,8 @@ class CRM(Design):
 
         def step(anchor: str, dose: Array, side: str) -> Say:
             return lambda row: (
-                f"No skipping: {self._name(dose[row])} is one {side} {_ANCHORS[anchor]}. {why(row)}"
+                f"No skipping: {self.dose_name(dose[row])} is one {side} {_ANCHORS[anchor]}. "
+                f"{why(row)}"
             )
 
         if self.no_skipping_down != "off":
@@ -127,23 +129,23 @@ class CRM(Design):
             "coherence",
             last,
             lambda row: (
-                f"Coherence: stay at {self._name(last[row])}, with {plural(dlts[row], 'DLT')} "
+                f"Coherence: stay at {self.dose_name(last[row])}, with {plural(dlts[row], 'DLT')} "
                 f"among {patients[row]} {seen} the target. {why(row)}"
             ),
         )
 
     @property
-    def _timed(self) -> bool:
+    def timed(self) -> bool:
         return self.weights != "none"
 
-    def _follows(self, patient: Patient) -> bool:
-        return self._timed and 0 < (patient.followup_days or 0) < (self.window_days or 0)
+    def follows(self, patient: Patient) -> bool:
+        return self.timed and 0 < (patient.followup_days or 0) < (self.window_days or 0)
 
-    def _weigh(self, data: Outcomes) -> Outcomes:
+    def weigh(self, data: Outcomes) -> Outcomes:
         if self.weights == "none" or self.window_days is None:
             return data
         timed = any(patient.followup_days is not None for patient in data.patients)
-        followed = [p for p in data.patients if p.status == "pending" and self._follows(p)]
+        followed = [p for p in data.patients if p.status == "pending" and self.follows(p)]
         dlts = [p for p in data.patients if p.status == "DLT"]
         if self.weights == "linear" or not followed:
             dlts = []

@@ -19,10 +19,10 @@ class Eliminating(Design):
     @abstractmethod
     def _eliminates(self, patients: Array, dlts: Array) -> Array: ...
 
-    def _first_memory(self) -> list[int]:
+    def first_memory(self) -> list[int]:
         return [len(self.doses)]
 
-    def _remember(self, before: States, after: States) -> Array:
+    def remember(self, before: States, after: States) -> Array:
         toxic = np.where(self._eliminates(*after.at(after.last)), after.last, len(self.doses))
         return np.minimum(before.memory, toxic[:, None]).astype(before.memory.dtype)
 

@@ -28,7 +28,7 @@ class EWOC(Design):
     max_step: int = Field(1, ge=1)
     max_increase: Positive | None = None
 
-    _steered_by_model: ClassVar[bool] = True
+    steered_by_model: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _amounts(self) -> Self:
@@ -52,7 +52,7 @@ class EWOC(Design):
         most = np.array(self.doses) * (1 + self.max_increase) * (1 + 1e-12)
         return np.minimum(reach, np.searchsorted(self.doses, most, side="right") - 1)
 
-    def _choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
+    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
         overdose = fit().above[:, : len(self.doses)]
         best, tried = highest(overdose <= self.feasibility), states.highest_tried
         begun = tried != NO_DOSE
@@ -63,7 +63,7 @@ class EWOC(Design):
 
         def by_model(row: int) -> str:
             return (
-                f"The highest dose within overdose control is {self._name(best[row])}: "
+                f"The highest dose within overdose control is {self.dose_name(best[row])}: "
                 f"{risk(row, best[row])}, at most {self.feasibility:g}."
             )
 
@@ -74,15 +74,15 @@ class EWOC(Design):
             "max_step",
             reach,
             lambda row: (
-                f"The step from {self._name(tried[row])} is capped at {self._name(reach[row])}. "
-                + by_model(row)
+                f"The step from {self.dose_name(tried[row])} is capped at "
+                f"{self.dose_name(reach[row])}. " + by_model(row)
             ),
         )
         decisions.cap(
             begun & final,
             "model",
             tried,
-            lambda row: f"The highest dose tried is {self._name(tried[row])}. {by_model(row)}",
+            lambda row: f"The highest dose tried is {self.dose_name(tried[row])}. {by_model(row)}",
         )
         decisions.set(
             (begun | final) & (best == NO_DOSE),

@@ -35,18 +35,18 @@ class Cohort:
 
     def advance(self, design: "Design", states: States, patients: int, dlts: Array | int) -> States:
         rows = np.ones(len(states), int)
-        after = design._advance(states, rows * self.position, rows * patients, rows * dlts)
+        after = design.advance(states, rows * self.position, rows * patients, rows * dlts)
         return after if self.whole else replace(after, cohorts=states.cohorts)
 
 
 def cohorts_of(design: "Design", data: Outcomes) -> list[Cohort]:
     """The cohorts as numbered, or else as runs at one dose, of the size that the design plans."""
     cohorts: list[Cohort] = []
-    before = design._fresh()  # the state before the last cohort, for designs whose sizes vary
+    before = design.fresh()  # the state before the last cohort, for designs whose sizes vary
 
     def has_room(cohort: Cohort) -> bool:
         numbered = cohort.number is not None or not data.ordered
-        return numbered or not design._is_full(before, cohort)
+        return numbered or not design.is_full(before, cohort)
 
     for patient in data.patients:
         if not patient.counted or patient.status == "not evaluable":
@@ -54,7 +54,7 @@ def cohorts_of(design: "Design", data: Outcomes) -> list[Cohort]:
         last = cohorts[-1] if cohorts else None
         same = last is not None and last.number == patient.cohort
         if last is None or not same or last.position != patient.position or not has_room(last):
-            if last is not None and last.number is None and design._own_cohorts:
+            if last is not None and last.number is None and design.own_cohorts:
                 before = last.advance(design, before, len(last.patients), last.dlts)
             split = same and patient.cohort is not None
             cohorts.append(Cohort(patient.position, patient.cohort, whole=not split))
@@ -72,16 +72,16 @@ def with_uncounted(states: States, data: Outcomes) -> States:
 
 def _waiting(design: "Design", cohort: Cohort) -> list[Patient]:
     """The pending patients of whom the model knows nothing yet."""
-    return [patient for patient in cohort.pending if not design._follows(patient)]
+    return [patient for patient in cohort.pending if not design.follows(patient)]
 
 
 def replay(design: "Design", data: Outcomes) -> States:
     """The state that the trial is in now."""
-    states, waiting, followed = design._fresh(), 0, []
+    states, waiting, followed = design.fresh(), 0, []
     for cohort in cohorts_of(design, data):
         absent = len(_waiting(design, cohort))
         waiting += absent
-        followed += [(p.position, p.weight) for p in cohort.pending if design._follows(p)]
+        followed += [(p.position, p.weight) for p in cohort.pending if design.follows(p)]
         if absent < len(cohort.patients):
             states = cohort.advance(design, states, len(cohort.patients) - absent, cohort.dlts)
     if followed:
@@ -103,7 +103,7 @@ def needs_order(data: Outcomes) -> None:
 def decide_next(design: "Design", data: Outcomes, states: States) -> Decisions:
     """The design's decision, held back while the last cohort has patients to wait for."""
     needs_order(data)
-    decisions, cohorts = design._decide(states), cohorts_of(design, data)
+    decisions, cohorts = design.decide(states), cohorts_of(design, data)
     # Without cohort numbers, any of the last run at one dose may be in the last cohort.
     run = takewhile(
         lambda c: (c.position, c.number) == (cohorts[-1].position, cohorts[-1].number),
@@ -112,7 +112,7 @@ def decide_next(design: "Design", data: Outcomes, states: States) -> Decisions:
     waiting = [patient.name for cohort in list(run)[::-1] for patient in _waiting(design, cohort)]
     if waiting and not decisions.ended[0] and decisions.dose[0] >= cohorts[-1].position:
         held = cohorts[-1].position
-        if not design._own_cohorts:
+        if not design.own_cohorts:
             decisions.places = np.minimum(
                 decisions.places, design.cohort_size - len(cohorts[-1].patients)
             )
@@ -120,7 +120,8 @@ def decide_next(design: "Design", data: Outcomes, states: States) -> Decisions:
             decisions.places = (decisions.places - len(waiting)) * (decisions.dose == held)
         decisions.places = np.maximum(decisions.places, 0)
         reason = (
-            f"Stay at {design._name(held)}: the outcome is pending for patient {listed(waiting)}."
+            f"Stay at {design.dose_name(held)}: the outcome is pending for patient "
+            f"{listed(waiting)}."
         )
         decisions.set(True, "pending", held, lambda _: reason)
     return decisions
@@ -129,7 +130,7 @@ def decide_next(design: "Design", data: Outcomes, states: States) -> Decisions:
 def select_now(design: "Design", data: Outcomes, states: States) -> Decisions:
     """The dose that the design selects if the trial ends with these patients."""
     if data.ordered:
-        decisions = design._decide(states)
+        decisions = design.decide(states)
         if decisions.ended[0]:
             return decisions
-    return design._decide(states, closing=True)
+    return design.decide(states, closing=True)

@@ -48,7 +48,7 @@ class Recommendation(Result):
             recommended=chosen, stop=self.stop, provisional=self.provisional, reason=self.reason
         )
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         own = ["dose", "stop", "decided_by", "reason", "places", "provisional", "warnings", "level"]
         return {
             **{name: getattr(self, name) for name in own},
@@ -63,7 +63,7 @@ class Recommendation(Result):
             return "The trial stops, and selects no dose."
         if self.dose is None:
             return "The trial stops: no dose is safe." if self.stop else "No dose can be given."
-        name = self.design._name(self.design.doses.index(self.dose))
+        name = self.design.dose_name(self.design.doses.index(self.dose))
         if self.stop and self.provisional:
             return f"Enrolment stops. Wait for the pending outcomes: so far the MTD is {name}."
         if self.stop:
@@ -71,11 +71,11 @@ class Recommendation(Result):
         stage = f" The trial is in stage {self._extra['stage']}." if "stage" in self._extra else ""
         if not self.places:
             return f"The cohort at {name} has no places left: wait for its outcomes.{stage}"
-        if self.design._own_cohorts or self.decided_by == "pending":
+        if self.design.own_cohorts or self.decided_by == "pending":
             return f"Next: {name}; the cohort has {plural(self.places, 'place')} left.{stage}"
         return f"Next: {name}, for {plural(self.places, 'patient')}."
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         share = f"{100 * self.level:g}%"
         labels = {
             "dose": dose_label(self.design),
@@ -105,7 +105,7 @@ def dose_label(design: "Design") -> str:
 
 def informed(design: "Design", by_dose: pd.DataFrame) -> pd.DataFrame:
     """`by_dose` without the rows on which the model has nothing to say."""
-    return by_dose[design.model._informed(by_dose.patients.to_numpy())]
+    return by_dose[design.model.informed(by_dose.patients.to_numpy())]
 
 
 def recommend(
@@ -114,10 +114,10 @@ def recommend(
     level = checked(Probability, level, "level")
     states = replay(design, data)
     decisions = decide_next(design, data, states)
-    extra: dict[str, Any] = dict(design._progress(states))
+    extra: dict[str, Any] = dict(design.progress(states))
     if cap is not None or ratio is not None:
         extra["dose_limit"] = _apply_cap(design, decisions, cap, ratio)
-    used = data.only(p for p in data.patients if p.counted or not design._steered_by_model)
+    used = data.only(p for p in data.patients if p.counted or not design.steered_by_model)
     posterior = design.model.exact(used)
     lower, upper = posterior.quantile([(1 - level) / 2, (1 + level) / 2])
     estimates = used.by_dose().assign(
@@ -129,7 +129,7 @@ def recommend(
     )
     stop = bool(decisions.ended[0])
     return Recommendation(
-        dose=design._dose(decisions.dose[0]),
+        dose=design.dose_at(decisions.dose[0]),
         stop=stop,
         decided_by=decisions.rule_of(0),
         reason=decisions.reason(0),
@@ -158,7 +158,7 @@ def _apply_cap(
     within = (
         "no listed dose is within that"
         if allowed == NO_DOSE
-        else f"the highest listed dose within that is {design._name(allowed)}"
+        else f"the highest listed dose within that is {design.dose_name(allowed)}"
     )
     shown = np.floor(limit * 100 * (1 + 1e-12)) / 100
 

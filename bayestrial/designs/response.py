@@ -58,14 +58,14 @@ class Response(Spec):
     @property
     def responders_needed(self) -> int | None:
         """The fewest responders among `max_patients` that are a success; None if none are."""
-        return self._needed(0)
+        return self.needed(0)
 
-    def _needed(self, so_far: int) -> int | None:
+    def needed(self, so_far: int) -> int | None:
         """The same among `so_far` patients, if the trial has gone past its planned size."""
         if self.certainty is None or self.max_patients is None:
             return None
         patients = max(so_far, self.max_patients)
-        wins = self._succeeds(np.arange(patients + 1), patients)
+        wins = self.succeeds(np.arange(patients + 1), patients)
         return int(wins.argmax()) if wins.any() else None
 
     def describe(self) -> list[str]:
@@ -88,22 +88,22 @@ class Response(Spec):
     def _codes(self) -> tuple[Code, ...]:
         return (*self.responders, *self.non_responders, *self.not_evaluable)
 
-    def _succeeds(self, responders: Array, patients: int) -> Array:
+    def succeeds(self, responders: Array, patients: int) -> Array:
         assert self.threshold is not None and self.certainty is not None
         return (
             BetaPosterior.after(self.prior, responders, patients).p_above(self.threshold)
             > self.certainty
         )
 
-    def _predictive(self, data: Counts) -> float | None:
+    def predictive(self, data: Counts) -> float | None:
         """The chance of success at `max_patients`; at or past that size, 0 or 1."""
         if self.certainty is None or self.max_patients is None:
             return None
         more = max(self.max_patients - data.patients, 0)
-        wins = self._succeeds(data.events + np.arange(more + 1), data.patients + more)
+        wins = self.succeeds(data.events + np.arange(more + 1), data.patients + more)
         return min(float(self.model.exact(data).predictive(more) @ wins), 1.0)
 
-    def _read(self, table: Table) -> Counts:
+    def read(self, table: Table) -> Counts:
         with table.checking():
             table = pick(table, self.where)
             if table.has("patients", "responders") and not table.has("response"):

@@ -29,19 +29,19 @@ class Storer(Design):
     first_dlt: Literal["single_patients", "second_stage"] = "single_patients"
     below_lowest: Literal["stop", "stay"] = "stop"
 
-    _own_cohorts: ClassVar[bool] = True
+    own_cohorts: ClassVar[bool] = True
 
     @property
-    def _most_patients(self) -> int:
+    def most_patients(self) -> int:
         return self.max_patients or len(self.doses) + self.second_stage_patients + self.cohort_size
 
-    def _first_memory(self) -> list[int]:
+    def first_memory(self) -> list[int]:
         return [RISING, 0, 0, 0, 0]
 
-    def _lasting(self, states: States) -> Array:
+    def lasting(self, states: States) -> Array:
         return states.memory[:, [0, 3]]
 
-    def _progress(self, states: States) -> dict[str, int]:
+    def progress(self, states: States) -> dict[str, int]:
         stage, _, _, total, _ = states.memory[0]
         return {"stage": 2 if stage == SECOND else 1, "second_stage_treated": int(total)}
 
@@ -52,12 +52,12 @@ class Storer(Design):
             return unfilled & (dlts < 2) & (total < self.second_stage_patients)
         return unfilled
 
-    def _is_full(self, before: States, cohort: Cohort) -> bool:
+    def is_full(self, before: States, cohort: Cohort) -> bool:
         # After a second DLT, more patients at the same dose were already enrolled in that cohort,
         # unless the design stays at that dose.
         stays = self.close_cohort_early and self.below_lowest == "stay" and cohort.position == 0
         single = before.memory[0, 0] != SECOND
-        return single or (stays and cohort.dlts >= 2) or super()._is_full(before, cohort)
+        return single or (stays and cohort.dlts >= 2) or super().is_full(before, cohort)
 
     def _step(self, states: States) -> Array:
         """The dose that the rules call for, which may be one past either end."""
@@ -66,9 +66,9 @@ class Storer(Design):
         moved = states.last + np.where(filled > 0, 1 - np.minimum(dlts, 2), first_stage)
         # A cohort begun above the advised dose is not filled up there.
         moved = np.where(self._is_open(states), np.minimum(states.last, advised), moved)
-        return np.where(states.treated > 0, moved, self._start)
+        return np.where(states.treated > 0, moved, self.first_position)
 
-    def _remember(self, before: States, after: States) -> Array:
+    def remember(self, before: States, after: States) -> Array:
         stage, filled, dlts, total, advised = before.memory.T
         second, toxic = stage == SECOND, after.last_dlts > 0
         joins = self._is_open(before) & (after.last == before.last)
@@ -76,18 +76,18 @@ class Storer(Design):
             (before.treated == 0) & (self.first_dlt == "single_patients")
         )
         falling = toxic & searching & (after.last > 0)
-        rising = ~toxic & (stage == RISING) & (after.last < self._top)
+        rising = ~toxic & (stage == RISING) & (after.last < self.top)
         columns = [
             np.select([second, falling, rising], [SECOND, FALLING, RISING], SECOND),
             second * (joins * filled + after.last_patients),
             second * np.minimum(joins * dlts + after.last_dlts, 99),
             total + second * after.last_patients,
-            np.where(joins, advised, np.clip(self._step(before), 0, self._top)),
+            np.where(joins, advised, np.clip(self._step(before), 0, self.top)),
         ]
         return np.column_stack(columns).astype(before.memory.dtype)
 
-    def _branches(self, places: int, dlts_so_far: int = 0) -> Branches:
-        whole = super()._branches(places)
+    def branches(self, places: int, dlts_so_far: int = 0) -> Branches:
+        whole = super().branches(places)
         if not self.close_cohort_early:
             return whole
         closing = 2 - dlts_so_far  # the cohort ends with the patient who has its second DLT
@@ -99,14 +99,14 @@ class Storer(Design):
             *(np.concatenate([a[:closing], b[::-1]]) for a, b in zip(whole, early, strict=True))
         )
 
-    def _choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
+    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
         stage, filled, dlts, total, _ = states.memory.T
         last, is_open, step = states.last, self._is_open(states), self._step(states)
-        dose, ordered = np.clip(step, 0, self._top), last != NO_DOSE
+        dose, ordered = np.clip(step, 0, self.top), last != NO_DOSE
         filling = is_open & (dose == last)
 
         def seen(row: int) -> str:
-            at = self._name(last[row])
+            at = self.dose_name(last[row])
             if filled[row]:
                 return f"{plural(dlts[row], 'DLT')} among {filled[row]} in the cohort at {at}"
             return f"{'a' if states.last_dlts[row] else 'no'} DLT at {at} in stage 1"
@@ -115,11 +115,12 @@ class Storer(Design):
             if filling[row]:
                 return f"Fill the cohort: so far {seen(row)}."
             if is_open[row]:
-                return f"Go back: the cohort at {self._name(last[row])} is above the advised dose."
+                return (
+                    f"Go back: the cohort at {self.dose_name(last[row])} is above the advised dose."
+                )
             verb = ("Go down", "Stay", "Go up")[dose[row] - last[row] + 1]
             notes = [
-                " It is the top dose."
-                * bool(dose[row] == last[row] == self._top and not dlts[row]),
+                " It is the top dose." * bool(dose[row] == last[row] == self.top and not dlts[row]),
                 " It is the lowest dose." * bool(step[row] < 0),
                 " Stage 2 begins." * bool(stage[row] == SECOND and not total[row]),
             ]
@@ -160,13 +161,14 @@ class Storer(Design):
         tally, rates = states.tally(with_uncounted=True), np.zeros(states.patients.shape)
         rates[where] = self.model.estimates(self.doses, tally[where]).mean
         tried = highest(tally.patients > 0)
-        best = np.minimum(nearest(rates, self.target), np.where(tried == NO_DOSE, self._top, tried))
+        best = np.minimum(nearest(rates, self.target), np.where(tried == NO_DOSE, self.top, tried))
         decisions.set(
             where,
             "selection",
             best,
             lambda row: (
-                f"Up to the highest dose tried, {self._name(best[row])} has the posterior mean DLT "
+                f"Up to the highest dose tried, {self.dose_name(best[row])} has the posterior "
+                "mean DLT "
                 f"rate, {rates[row, best[row]]:.3f}, nearest the target {self.target:g}."
             ),
         )

@@ -24,16 +24,16 @@ class ThreePlusThree(Eliminating):
     cohort_size: Literal[3] = 3
     six_at_mtd: bool = False
 
-    _own_cohorts: ClassVar[bool] = True
+    own_cohorts: ClassVar[bool] = True
 
     @property
-    def _most_patients(self) -> int:
+    def most_patients(self) -> int:
         return self.max_patients or 6 * len(self.doses)
 
     def _eliminates(self, patients: Array, dlts: Array) -> Array:
         return (dlts >= 2) & (6 * dlts > patients)
 
-    def _choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
+    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
         ceiling, begun = self._ceiling(states), states.treated > 0
         cleared = ((states.patients >= 3) & (states.dlts == 0)) | (states.patients >= 6)
         last = np.where(states.last == NO_DOSE, states.highest_tried, states.last)
@@ -43,16 +43,16 @@ class ThreePlusThree(Eliminating):
 
         def seen(row: int, at: int) -> str:
             dlts = plural(states.dlts[row, at], "DLT")
-            return f"{dlts} among {states.patients[row, at]} at {self._name(at)}"
+            return f"{dlts} among {states.patients[row, at]} at {self.dose_name(at)}"
 
         def limit(row: int) -> str:
-            if ceiling[row] == self._top:
+            if ceiling[row] == self.top:
                 return "It is the top dose."
             return f"The dose above is too toxic, with {seen(row, ceiling[row] + 1)}."
 
         def stay(row: int) -> str:
             more = f" {limit(row)}" if dose[row] < last[row] or passed[row] else ""
-            return f"Treat more at {self._name(dose[row])}: {seen(row, dose[row])}.{more}"
+            return f"Treat more at {self.dose_name(dose[row])}: {seen(row, dose[row])}.{more}"
 
         decisions.set(begun & (dose == last), "stay", dose, stay)
         decisions.set(dose < last, "de_escalate", dose, stay)
@@ -73,7 +73,7 @@ class ThreePlusThree(Eliminating):
             ),
         )
         found = begun & passed & (dose == ceiling) & ((patients >= 6) | (not self.six_at_mtd))
-        for rule, where in (("top_dose", dose == self._top), ("mtd_found", dose < self._top)):
+        for rule, where in (("top_dose", dose == self.top), ("mtd_found", dose < self.top)):
             decisions.set(
                 found & where,
                 rule,

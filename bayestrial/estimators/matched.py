@@ -100,12 +100,12 @@ class MatchedResult(Result):
     def table(self) -> pd.DataFrame:
         return self.estimates
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         head = {"kind": self.endpoint.kind, "level": self.endpoint.level}
         left_out = {"pending": self.pending, "unmatched": self.unmatched}
         return head | {"estimates": self.estimates} | left_out
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         spec, found = self.endpoint, self.estimates
         columns = ["group"] * bool(spec.by) + [
             "odds_ratio",

@@ -104,7 +104,7 @@ class MatchedControls(Result):
     def table(self) -> pd.DataFrame:
         return self.controls
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         head = {"ratio": self.matching.ratio, "seed": self.seed, "incomplete": self.incomplete}
         return head | {"short": self.short, "controls": self.controls}
 
@@ -119,7 +119,7 @@ class MatchedControls(Result):
             )
         return found
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         drawn = f"{plural(len(self.controls), 'control')} for {plural(self.patients, 'patient')}"
         return [
             Text(f"Drew {drawn}, with seed {self.seed}.", "lead"),

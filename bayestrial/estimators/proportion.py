@@ -141,12 +141,12 @@ class ProportionResult(Result):
     def table(self) -> pd.DataFrame:
         return self.estimates
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         spec = self.endpoint
         head = {"kind": spec.kind, "level": spec.level, "test": spec.test}
         return head | {"estimates": self.estimates, "pending": self.pending}
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         spec = self.endpoint
         columns = [
             "events",

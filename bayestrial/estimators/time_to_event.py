@@ -207,7 +207,7 @@ class TimeToEventResult(Result):
     def table(self) -> pd.DataFrame:
         return self.estimates
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         spec = self.endpoint
         return {
             "kind": spec.kind,
@@ -222,7 +222,7 @@ class TimeToEventResult(Result):
             "pending": self.pending,
         }
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         spec, found = self.endpoint, self.estimates
         hidden = [*["group"] * (not spec.by), *["competing"] * (not spec.competes)]
         shown = found.drop(

@@ -81,7 +81,7 @@ class DoseCase(Case):
 
     def varied(self, changes: Mapping[str, Any]) -> Self:
         case = super().varied(changes)
-        return replace(case, like=self) if set(changes) <= set(self.subject._settings()) else case
+        return replace(case, like=self) if set(changes) <= set(self.subject.settings()) else case
 
     @cached_property
     def _states(self) -> States:
@@ -93,23 +93,23 @@ class DoseCase(Case):
         return self.like.front if self.like else after_pending(self.subject, self.data)
 
     def settings(self) -> list[str]:
-        return [*self.subject._settings(), *type(self.subject).model_fields]
+        return [*self.subject.settings(), *type(self.subject).model_fields]
 
     def _with(self, subject: Design, name: str, value: Any) -> Design:
-        return subject._varied(name, value)
+        return subject.varied(name, value)
 
     @cached_property
     def _decisions(self) -> Decisions:
-        steers = self.subject._steered_by_model and self.data.ordered
+        steers = self.subject.steered_by_model and self.data.ordered
         return (decide_next if steers else select_now)(self.subject, self.data, self._states)
 
     def decision(self) -> Any:
-        return self.subject._dose(self._decisions.dose[0])
+        return self.subject.dose_at(self._decisions.dose[0])
 
     def says(self, decision: Any) -> str:
         if decision is None:
             return "no dose is recommended"
-        name = self.subject._name(self.subject.doses.index(decision))
+        name = self.subject.dose_name(self.subject.doses.index(decision))
         return f"{name} is recommended" + " as the MTD" * bool(self._decisions.ended[0])
 
     def figures(self, level: float) -> dict[str, Any]:
@@ -141,7 +141,7 @@ class ResponseCase(Case):
         return subject.replace(prior=self._prior(subject.prior, name, value))
 
     def decision(self) -> bool:
-        return bool(self.subject._succeeds(np.array(self.data.events), self.data.patients))
+        return bool(self.subject.succeeds(np.array(self.data.events), self.data.patients))
 
     def says(self, decision: bool) -> str:
         rule = self.subject
@@ -154,7 +154,7 @@ class ResponseCase(Case):
         return {
             "mean": found["exact_mean"],
             **{name: found[name] for name in ("hpd_lower", "hpd_upper", "p_above", "predictive")},
-            "responders_needed": rule._needed(self.data.patients),
+            "responders_needed": rule.needed(self.data.patients),
             "prior_ess": rule.prior.a + rule.prior.b,
         }
 

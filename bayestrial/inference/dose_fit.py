@@ -28,7 +28,7 @@ class DoseFit(Fit):
     @cached_property
     def _doses(self) -> pd.DataFrame:
         design, exact = self.subject, self._exact
-        above_low, above_high = map(exact.p_above, design._interval)
+        above_low, above_high = map(exact.p_above, design.interval)
         return pd.concat([self.data.by_dose(), self._sampled("rate")], axis=1).assign(
             plugin=exact.plugin,
             p_mtd=exact.p_mtd(design.target),
@@ -43,7 +43,7 @@ class DoseFit(Fit):
         """The `dose` that the design selects now, with the `reason`, and the posterior `median`."""
         design = self.subject
         decisions = select_now(design, self.data, replay(design, self.data))
-        found = {"dose": design._dose(decisions.dose[0]), "reason": decisions.reason(0)}
+        found = {"dose": design.dose_at(decisions.dose[0]), "reason": decisions.reason(0)}
         if not isinstance(self.model, Logistic2Curve):
             return found | {
                 "median": design.doses[np.searchsorted(self._doses.p_mtd.cumsum(), 0.5)]
@@ -59,12 +59,12 @@ class DoseFit(Fit):
         chosen = [dose == self.mtd["dose"] for dose in self.subject.doses]
         return self._doses.assign(selected=chosen, passed=self.passed)
 
-    def _json(self) -> Any:
-        own = {"doses": self._doses, "mtd": self.mtd, "target_interval": self.subject._interval}
-        return own | {"pending": self.data.named("pending")} | super()._json()
+    def content(self) -> Any:
+        own = {"doses": self._doses, "mtd": self.mtd, "target_interval": self.subject.interval}
+        return own | {"pending": self.data.named("pending")} | super().content()
 
     def _answer(self) -> list[Block]:
-        design, (low, high) = self.subject, self.subject._interval
+        design, (low, high) = self.subject, self.subject.interval
         labels = self._labels | {
             "dose": dose_label(design),
             "dlts": "DLTs",
@@ -94,9 +94,9 @@ class DoseFit(Fit):
             return "No dose is selected as the MTD."
         position = design.doses.index(dose)
         if not self._doses.patients.any():
-            return f"With no patients, this is the prior. It favours {design._name(position)}."
+            return f"With no patients, this is the prior. It favours {design.dose_name(position)}."
         return (
-            f"On these data the design selects {design._name(position)} as the MTD. The chance "
+            f"On these data the design selects {design.dose_name(position)} as the MTD. The chance "
             f"that its DLT rate is the nearest to {design.target:g} is "
             f"{chance(self._doses.p_mtd[position])}."
         )

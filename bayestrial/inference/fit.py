@@ -57,11 +57,11 @@ class Fit(Result):
 
         save_fits({(): self}, Path(path))
 
-    def _samples(self) -> list["xr.DataTree"]:
+    def samples(self) -> list["xr.DataTree"]:
         """Every sample that the fit rests on, in the order drawn."""
         return [self.idata]
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return {
             "level": self.level,
             "seed": self.idata.attrs["seed"],
@@ -73,7 +73,7 @@ class Fit(Result):
         """The fit without its small print."""
         return [self._diagnostics(self._summary)]
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         body = [*self._answer(), Text(self.model.describe(), "note")]
         return [*body, self.check.text()] if self.check.passed else [self.check.text(), *body]
 
@@ -107,11 +107,11 @@ class Fit(Result):
 class Fits(Results):
     """The fits of a trial's sections, by name."""
 
-    _trial_text = ""
+    trial_text = ""
 
     def save(self, path: str | Path) -> None:
         """Write every fit, with the trial file, as one NetCDF file."""
         from bayestrial.inference.saving import save_fits
 
-        fits = {path: leaf for path, leaf in self._leaves() if isinstance(leaf, Fit)}
-        save_fits(fits, Path(path), self._trial_text)
+        fits = {path: leaf for path, leaf in self.leaves() if isinstance(leaf, Fit)}
+        save_fits(fits, Path(path), self.trial_text)

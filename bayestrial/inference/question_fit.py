@@ -36,9 +36,9 @@ class QuestionFit(Fit):
     def table(self) -> pd.DataFrame:
         return self._estimates.join(pd.DataFrame([self._chances])).assign(passed=self.passed)
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         first = self._estimates.iloc[0].to_dict()
-        return first | self._chances | {"estimates": self._estimates} | super()._json()
+        return first | self._chances | {"estimates": self._estimates} | super().content()
 
     def _answer(self) -> list[Block]:
         question, first = self.subject, self._estimates.iloc[0]

@@ -34,7 +34,7 @@ def exact_figures(rule: Response, data: Counts, level: float) -> dict[str, Any]:
         "hpd": region,
         "p_above": above,
         "success": None if above is None or rule.certainty is None else above > rule.certainty,
-        "predictive": rule._predictive(data),
+        "predictive": rule.predictive(data),
     }
 
 
@@ -104,17 +104,17 @@ class ResponseFit(Fit):
         joined = pd.concat(parts, names=["analysis"]).drop(columns="hpd").reset_index(level=0)
         return joined.reset_index(drop=True).assign(passed=self.passed)
 
-    def _samples(self) -> list["xr.DataTree"]:
+    def samples(self) -> list["xr.DataTree"]:
         return [self.idata, *([self.hierarchical.idata] if self.hierarchical else [])]
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return {
             **self._figures,
             "thresholds": self._tails,
-            "responders_needed": self.subject._needed(self.data.patients),
+            "responders_needed": self.subject.needed(self.data.patients),
             "pending": self.data.pending,
             "groups": self._groups,
-            **super()._json(),
+            **super().content(),
         }
 
     def _answer(self) -> list[Block]:
@@ -136,8 +136,8 @@ class ResponseFit(Fit):
             blocks.append(Grid(self._tails, labels, {"threshold": "g"}))
         return blocks
 
-    def _blocks(self) -> list[Block]:
-        return super()._blocks() + self._group_blocks()
+    def blocks(self) -> list[Block]:
+        return super().blocks() + self._group_blocks()
 
     def _verdict(self) -> str:
         rule, figures = self.subject, self._figures

@@ -66,7 +66,7 @@ def save_fits(fits: Mapping[tuple[str, ...], Fit], path: Path, trial: str = "") 
     places: list[str] = []
     for section, fit in fits.items():
         first = len(places)
-        for sample in fit._samples():
+        for sample in fit.samples():
             name = re.sub(r"[^A-Za-z0-9]+", "_", " ".join(section))
             places.append(f"/sections/{len(places)}_{name}" if places else "")
             groups |= {
@@ -122,8 +122,8 @@ def load_fit(path: str | Path) -> Fit | Fits:
         raise InputError(f"{path} is damaged, or is not a fit that bayestrial saved") from None
     if () in fits:
         return fits[()]
-    whole = Fits._of(fits)
-    whole._trial_text = str(tree.attrs["trial"] if len(tree.attrs["trial"]) else "")
+    whole = Fits.from_leaves(fits)
+    whole.trial_text = str(tree.attrs["trial"] if len(tree.attrs["trial"]) else "")
     return whole
 
 

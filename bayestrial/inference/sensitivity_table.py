@@ -154,7 +154,7 @@ class Sensitivity(Result):
         by_dose = {"prior_p_mtd": figures["prior_p_mtd"]} if "prior_p_mtd" in figures else {}
         return by_dose | {"prior_ess": figures["prior_ess"], "ess_method": ESS_METHOD}
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         priors = []
         for row in self._rows:
             single, by_dose = row.split()
@@ -193,7 +193,7 @@ class Sensitivity(Result):
             "b": "b",
         }
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         table = self.table.dropna(axis=1, how="all")
         keys = [_clear(name) for name in self._grid]
         if any(row.name for row in self._rows):
@@ -207,7 +207,7 @@ class Sensitivity(Result):
         formats = dict.fromkeys(keys, ".4g") | {"prior_ess": ".1f", "responders_needed": ".0f"}
         caption = "The exact posterior under each prior"
         if len(self._doses):
-            caption += f", with the DLT rate at {self._case.subject._name(self._focus)}"
+            caption += f", with the DLT rate at {self._case.subject.dose_name(self._focus)}"
         blocks: list[Block] = [
             Text(self.sentence, "lead"),
             Grid(table[keys + figures], self._labels, formats, caption),

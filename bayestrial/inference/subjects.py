@@ -31,7 +31,7 @@ def model_of(subject: Subject) -> Model:
 def data_for(subject: Subject, data: Any) -> Any:
     """`data` as `subject` takes it, with None for no patients."""
     if isinstance(subject, Design):
-        return subject._data(data)
+        return subject.prepare(data)
     if isinstance(subject, Question):
         return subject.data
     model = model_of(subject)

@@ -103,7 +103,7 @@ class DoseModel(Model):
         self._check(data)
         return data.tally()
 
-    def _informed(self, patients: Array) -> Array:
+    def informed(self, patients: Array) -> Array:
         """The doses whose estimates are worth showing, given the patients at each."""
         return np.ones(len(patients), bool)
 

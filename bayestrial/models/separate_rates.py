@@ -44,9 +44,9 @@ class SeparateRates(DoseModel):
         if tally.weights is not None:
             raise InputError("patients weighted by follow-up need a model with a curve")
         rates = BetaPosterior.after(self.prior, tally.dlts[0], tally.patients[0])
-        return SeparatePosterior(rates, self._informed(tally.patients[0]))
+        return SeparatePosterior(rates, self.informed(tally.patients[0]))
 
-    def _informed(self, patients: Array) -> Array:
+    def informed(self, patients: Array) -> Array:
         return (patients > 0) | (not patients.any())
 
     def _estimates(

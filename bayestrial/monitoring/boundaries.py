@@ -27,7 +27,7 @@ class CountBoundary(Result):
     def table(self) -> pd.DataFrame:
         return self.looks
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return {
             "looks": self.looks,
             **self.rule.lines(),
@@ -35,7 +35,7 @@ class CountBoundary(Result):
             "description": self.rule.describe(),
         }
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         rows = self.looks.dropna()
         every_patient = len(self.looks) == self.looks["patients"].iloc[-1]
         if every_patient:
@@ -69,10 +69,10 @@ class TimedBoundary(Result):
     def table(self) -> pd.DataFrame:
         return self.limits
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return {**self.rule.lines(), "limits": self.limits, "description": self.rule.describe()}
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         possible = self.limits.dropna()
         # Once the limit passes all the time that the trial can gather, more rows say nothing new.
         most = self.rule.max_patients * self.rule.window_days / DAYS_A_YEAR

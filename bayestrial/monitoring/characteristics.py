@@ -56,7 +56,7 @@ class RuleCharacteristics(Result):
     def table(self) -> pd.DataFrame:
         return self.rates.assign(method=self.method)
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         run = {} if self.trials is None else {"trials": self.trials, "seed": self.seed}
         looks, size = self.by_look.drop(columns="rate"), len(self.by_look) // len(self.rates)
         return [
@@ -64,7 +64,7 @@ class RuleCharacteristics(Result):
             for index, row in enumerate(self.table.to_dict("records"))
         ]
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         ends = self.rates.loc[self.rates["rate"].agg(["idxmin", "idxmax"]).unique()]
         spans = [f"{chance(r.p_trigger)} at a true rate of {r.rate:g}" for r in ends.itertuples()]
         return [
@@ -191,11 +191,11 @@ class AnyTrigger(Result):
     def table(self) -> pd.DataFrame:
         return pd.concat([self.rates.add_suffix("_rate"), self.chances], axis=1)
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         rows = zip(self.rates.to_dict("records"), self.chances.to_dict("records"), strict=True)
         return [{"rates": rates, **row, "assumes": "independence"} for rates, row in rows]
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         names = {f"{name}_rate": f"True rate: {name}" for name in self.rates}
         return [
             Text("The chance that any rule triggers, taking the rules as independent.", "lead"),

@@ -24,8 +24,8 @@ class CountStatus(Status):
     path: pd.DataFrame
     next_look: int | None  # the next look that can trigger, in patients
 
-    def _json(self) -> dict[str, Any]:
-        return super()._json() | {"next_look": self.next_look}
+    def content(self) -> dict[str, Any]:
+        return super().content() | {"next_look": self.next_look}
 
     def _when(self, look: dict[str, Any]) -> str:
         return (

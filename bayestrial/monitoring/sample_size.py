@@ -74,12 +74,12 @@ class SampleSize(Result):
             "still_needed": self.still_needed,
         }
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         optional = {"sample_size": self.sample_size, "benchmark": self.benchmark}
         given = {key: value for key, value in optional.items() if value is not None}
         return {"patients": self.patients, **given, **self._enrolment(), **self._frames()}
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return [*self._test_blocks(), *self._cohort_blocks(), *self._interval_blocks()]
 
     def _test_blocks(self) -> list[Block]:

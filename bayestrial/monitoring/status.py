@@ -42,7 +42,7 @@ class Status(Result):
     def table(self) -> pd.DataFrame:
         return self.looks
 
-    def _json(self) -> dict[str, Any]:
+    def content(self) -> dict[str, Any]:
         return {
             "triggered": self.triggered,
             "patients": self.patients,
@@ -71,7 +71,7 @@ class Status(Result):
     def _grid(self) -> Grid:
         """The looks, for people."""
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         lead = "Not triggered."
         if first := self.first_crossing:
             lead = f"TRIGGERED {self._when(first)}. This {self.rule.consequence}."

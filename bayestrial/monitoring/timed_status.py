@@ -29,8 +29,8 @@ class TimedStatus(Status):
         """The `events` and `exposure_years` at each look."""
         return self.looks[["events", "exposure_years"]]
 
-    def _json(self) -> dict[str, Any]:
-        return super()._json() | {"boundary_years": self.boundary_years}
+    def content(self) -> dict[str, Any]:
+        return super().content() | {"boundary_years": self.boundary_years}
 
     def _when(self, look: dict[str, Any]) -> str:
         when = "now" if pd.isna(look["date"]) else f"at the look on {look['date']}"

@@ -37,7 +37,7 @@ def simulate_accrual(
         if size < design.max_patients:
             days = np.minimum(days, arrival[:, size, None] - arrival[:, :size])
             seen = _states(design, given, onsets, days)
-        decisions = design._decide(seen)
+        decisions = design.decide(seen)
         ledger.record(eventually, decisions, np.ones((len(seen), 1)))
         going = ~decisions.ended
         if not going.any():
@@ -55,7 +55,7 @@ def simulate_accrual(
 def _states(design: CRM, dose: Array, onsets: Array, days: Array) -> States:
     """The trials as seen after each patient has been followed for `days`."""
     assert design.window_days
-    states, size = design._fresh(len(dose)), dose.shape[1]
+    states, size = design.fresh(len(dose)), dose.shape[1]
     had_dlt, ones = onsets <= days, np.ones(len(dose), int)
     for start in range(0, size, design.cohort_size):
         dlts = had_dlt[:, start : start + design.cohort_size]

@@ -19,7 +19,7 @@ class Fan(NamedTuple):
     def of(cls, design: Design, places: Array, dlts_so_far: Array) -> tuple["Fan", Array]:
         """A row for each kind of cohort, and each trial's kind."""
         first, kind = distinct_rows(places, dlts_so_far)
-        kinds = [design._branches(int(places[row]), int(dlts_so_far[row])) for row in first]
+        kinds = [design.branches(int(places[row]), int(dlts_so_far[row])) for row in first]
         shape = len(kinds), max(len(branches.dlts) for branches in kinds)
         fan = cls(np.zeros(shape, np.int16), np.zeros(shape, np.int16), np.full(shape, -np.inf))
         for row, branches in enumerate(kinds):

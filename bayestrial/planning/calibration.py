@@ -45,10 +45,10 @@ class Setting(Result):
     def table(self) -> pd.DataFrame:
         return self._frame.copy()
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return self._found | {"table": self._frame}
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         labels = _LABELS | {"dose": dose_label(self.design)}
         formats = {name: "g" for name in self._frame if name not in _LABELS}
         return [
@@ -131,15 +131,15 @@ def _skeleton(design: Design, halfwidth: float, prior_mtd: Dose | None) -> Setti
         raise InputError(f"halfwidth {halfwidth:g} is too wide for the target {target:g}")
     centre = int(nearest(np.array(curve.skeleton), target))
     if prior_mtd is not None:
-        centre = design._position(prior_mtd, "prior_mtd")
+        centre = design.position(prior_mtd, "prior_mtd")
     ratio = curve.link(target + halfwidth) / curve.link(target - halfwidth)
     linked = curve.link(target) * ratio ** (np.arange(len(design.doses)) - centre)
     skeleton = [float(f"{rate:.7g}") for rate in np.exp(curve.log_rates(linked)[0])]
     lead = (
         f"For an indifference interval of {target - halfwidth:.3g} to {target + halfwidth:.3g} "
-        f"about {design._name(centre)}: skeleton = {skeleton}"
+        f"about {design.dose_name(centre)}: skeleton = {skeleton}"
     )
-    changed = design._varied("skeleton", skeleton)
+    changed = design.varied("skeleton", skeleton)
     return Setting(changed, {"skeleton": skeleton}, lead, _by_dose(design, skeleton=skeleton))
 
 
@@ -162,7 +162,7 @@ def _variance(design: Design) -> Setting:
         f"likely, has variance = {variance:g}"
     )
     frame = _by_dose(design, p_mtd=chances(variance))
-    return Setting(design._varied("variance", variance), {"variance": variance}, lead, frame)
+    return Setting(design.varied("variance", variance), {"variance": variance}, lead, frame)
 
 
 def _certainty(
@@ -170,13 +170,13 @@ def _certainty(
 ) -> Setting:
     """The chance of stopping moves in steps: take the highest certainty that reaches `wanted`."""
     wanted = checked(Probability, wanted, "p_stop")
-    if not design._toxic_rules():
+    if not design.toxic_rules():
         raise InputError('calibrating a certainty needs a stop rule with when = "too_toxic"')
     worst = max(scenarios, key=lambda name: tuple(scenarios[name]))
 
     def stops(steps: int, truth: Mapping[str, Any]) -> list[dict[str, Any]]:
         rows = design_characteristics(
-            design._varied("certainty", steps / CERTAINTY_STEPS), truth, **how
+            design.varied("certainty", steps / CERTAINTY_STEPS), truth, **how
         )._rows
         return [
             {
@@ -204,7 +204,7 @@ def _certainty(
         f"use at most certainty = {certainty:g}"
     )
     found = {"certainty": certainty, "p_stop": reached}
-    return Setting(design._varied("certainty", certainty), found, lead, frame)
+    return Setting(design.varied("certainty", certainty), found, lead, frame)
 
 
 def _search(
@@ -234,7 +234,7 @@ def _search(
 
 def _changed(design: Design, changes: Mapping[str, Any], fixed: Mapping[str, Any]) -> Design:
     for name, value in changes.items():
-        design = design if name in fixed else design._varied(name, value)
+        design = design if name in fixed else design.varied(name, value)
     if not set(changes) & set(fixed):
         return design
     skeleton = {name: changes.get(name, value) for name, value in fixed.items()}

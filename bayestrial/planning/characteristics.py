@@ -41,17 +41,17 @@ def design_characteristics(
 ) -> Characteristics:
     scenarios = scenarios_of(design, truth)
     rates, method = np.array(list(scenarios.values())), checked(Method, method, "method")
-    if design._most_patients is None:
+    if design.most_patients is None:
         raise InputError("operating characteristics need an end: give the design max_patients")
-    timed = design._timed
-    costly = design._steered_by_model and isinstance(design.model, Logistic2Curve)
+    timed = design.timed
+    costly = design.steered_by_model and isinstance(design.model, Logistic2Curve)
     if trials is not None:
         trials = checked(Annotated[int, Field(ge=2, le=limits.TRIALS)], trials, "trials")
     if timed and method == "exact":
         raise InputError("a TITE-CRM depends on arrival times, so it can only be simulated")
 
     if method != "simulate" and not timed:
-        budget = STATES[method if design._steered_by_model else "exact"] // (10 if costly else 1)
+        budget = STATES[method if design.steered_by_model else "exact"] // (10 if costly else 1)
         ledger = enumerate_trials(design, rates, budget, TOLERANCE if method == "auto" else 1.0)
         if ledger is not None:
             if trials is not None:
@@ -122,7 +122,9 @@ def _usual_scenarios(design: Design) -> dict[str, Array]:
     """The target at the start, halfway up and at the top, with the odds doubling at each dose."""
     log.info("No scenarios were given, so the odds of a DLT are taken to double at each dose.")
     scenarios = {}
-    for mtd in sorted({design._start, (design._start + design._top) // 2, design._top}):
+    for mtd in sorted(
+        {design.first_position, (design.first_position + design.top) // 2, design.top}
+    ):
         odds = design.target / (1 - design.target) * 2.0 ** (np.arange(len(design.doses)) - mtd)
-        scenarios[f"MTD is {design._name(mtd)}"] = odds / (1 + odds)
+        scenarios[f"MTD is {design.dose_name(mtd)}"] = odds / (1 + odds)
     return scenarios

@@ -42,7 +42,7 @@ def scenario_figures(
     sums = {key: values[index] / (trials or 1) for key, values in ledger.sums.items()}
     mtd, share = true_mtd(truth, design.target), sums["above"] / sums["size"]
     size = round(sums["size"] / (1 - sums["dropped"]))
-    if not design._own_cohorts:
+    if not design.own_cohorts:
         size = design.max_patients
     stops = {rule: mass[index] / (trials or 1) for rule, mass in sorted(ledger.stops.items())}
     figures = {
@@ -52,7 +52,7 @@ def scenario_figures(
         "dropped": sums["dropped"],
         "doses": design.doses,
         "truth": truth,
-        "true_mtd": design._dose(mtd),
+        "true_mtd": design.dose_at(mtd),
         "p_select": sums["selected"][:-1],
         "p_no_dose": sums["selected"][-1],
         "p_correct": sums["selected"][mtd],
@@ -127,10 +127,10 @@ class Characteristics(Result):
             )
         return pd.concat(frames, ignore_index=True)
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return self._rows
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         overall = self.overall.drop(columns=["dropped", "trials"]).fillna({"true_mtd": "none"})
         order = {name: rank for rank, name in enumerate(dict.fromkeys(overall.scenario))}
         overall = overall.sort_values("scenario", key=lambda s: s.map(order), kind="stable")
@@ -159,7 +159,7 @@ class Characteristics(Result):
                     f"Simulated: {rows[0]['trials']:,} trials a scenario, seed {self.seed}. The "
                     f"standard error of a chance of selection is at most {worst:.2g}."
                 )
-                if isinstance(design, CRM) and design._timed:
+                if isinstance(design, CRM) and design.timed:
                     how += (
                         f" Patients arrive {mean_gap(design):g} days apart"
                         f"{' on average' * (design.accrual == 'poisson')} (days_between_patients)."
@@ -168,7 +168,7 @@ class Characteristics(Result):
                 how = (
                     f"Enumerated, less the least likely states: each chance is at most "
                     f"{dropped:.2g} too low, and each mean at most "
-                    f"{dropped * (design._most_patients or 0):.2g}."
+                    f"{dropped * (design.most_patients or 0):.2g}."
                 )
             else:
                 how = "Exact: every path of the trial is counted."

@@ -29,7 +29,7 @@ class Ledger:
         self._above = np.arange(doses)[:, None] > mtds
         self.sums: dict[str, Array] = defaultdict(float)  # type: ignore[arg-type]
         self.sums["selected"] = np.zeros((scenarios, doses + 1))  # the last is no dose
-        self.sums["sizes"] = np.zeros((scenarios, (design._most_patients or 0) + 1))
+        self.sums["sizes"] = np.zeros((scenarios, (design.most_patients or 0) + 1))
         self.sums["dropped"] = np.zeros(scenarios)
         self.stops: dict[str, Array] = defaultdict(float)  # type: ignore[arg-type]
 

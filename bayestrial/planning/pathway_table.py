@@ -59,12 +59,14 @@ class Pathways(Result):
 
     def _dose(self, position: int) -> Dose | None:
         return (
-            position + 1 if self._numbered and position != NO_DOSE else self.design._dose(position)
+            position + 1
+            if self._numbered and position != NO_DOSE
+            else self.design.dose_at(position)
         )
 
     def _copies(self, path: Path) -> int:
         skipped = self._sizes[len(path.steps) - self._pending :]
-        if self.design._own_cohorts:
+        if self.design.own_cohorts:
             skipped = (self.design.cohort_size,) * len(skipped)
         return math.prod(size + 1 for size in skipped) if self._pad else 1
 
@@ -122,10 +124,10 @@ class Pathways(Result):
         columns["flags"] = ["; ".join(flags) for flags in columns["flags"]]
         return pd.DataFrame(columns, dtype=object).astype({"path": int, "probability": float})
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return {"pending_cohorts": self._pending, "paths": self._rows}
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         shown = pd.DataFrame(
             [self._shown(n, row) for n, row in enumerate(self._rows, 1)], dtype=object
         )

@@ -56,7 +56,7 @@ def pathways(
     and `numbered` writes the doses as 1, 2, 3, as published tables do.
     """
     design, sizes = _planned(design, cohorts, initial)
-    data = design._data(data)
+    data = design.prepare(data)
     now = replay(design, data)
     start = _evidence(design, now)[0]
     paths: list[Path] = []
@@ -74,7 +74,7 @@ def pathways(
             )
     paths.sort(key=lambda path: [(dlts, -patients) for _, patients, dlts in path.steps])
     pending = [cohort for cohort in cohorts_of(design, data) if cohort.pending]
-    seen = pending[-1].dlts if pending else int(design._decide(now).dlts_so_far[0])
+    seen = pending[-1].dlts if pending else int(design.decide(now).dlts_so_far[0])
     return Pathways(design, data, tuple(paths), len(pending), seen, tuple(sizes), pad, numbered)
 
 
@@ -96,10 +96,10 @@ def _planned(
     sizes = [as_design(design).cohort_size] * DEFAULT_COHORTS
     if cohorts is not None:
         sizes = checked(CohortSizes, np.asarray(cohorts, object).tolist(), "cohorts")
-    if design._own_cohorts and any(size != design.cohort_size for size in sizes):
+    if design.own_cohorts and any(size != design.cohort_size for size in sizes):
         log.warning("This design sets its own cohort sizes; showing %d cohorts.", len(sizes))
     if not initial and isinstance(design, CRM):
-        design = design.replace(initial=(), start=design.doses[design._start])
+        design = design.replace(initial=(), start=design.doses[design.first_position])
     return design, sizes
 
 
@@ -113,7 +113,7 @@ def _path_ends(
     """The paths of each length, with the decisions that end them and their rows in those."""
     ends, finished = [], 0
     for size in [*sizes, 0]:
-        decisions = design._decide(front.states)
+        decisions = design.decide(front.states)
         over = decisions.ended | (size == 0)
         if over.any():
             ends.append((front[over], decisions, np.flatnonzero(over)))
@@ -121,7 +121,7 @@ def _path_ends(
         if over.all():
             break
         places = decisions.places
-        if not design._own_cohorts:
+        if not design.own_cohorts:
             places = np.minimum(
                 size, (design.max_patients or 2**30) - front.states.enrolled.astype(int)
             )
@@ -131,7 +131,7 @@ def _path_ends(
         parent, outcome = np.nonzero(np.isfinite(fan.log_ways)[kind])
         patients, dlts, log_ways = (part[kind[parent], outcome] for part in fan)
         front, dose = front[going[parent]], decisions.dose[going[parent]]
-        states = design._advance(front.states, dose, patients, dlts)
+        states = design.advance(front.states, dose, patients, dlts)
         front = front.grown(states, (dose, patients, dlts), log_ways)
     return ends
 
@@ -149,7 +149,7 @@ def _within_limit(rows: int) -> None:
 def after_pending(design: Design, data: Outcomes) -> Front:
     """The trial so far, branched on every way in which its pending patients can turn out."""
     needs_order(data)
-    front = Front(design._fresh(), np.zeros((1, 0, 3), int), np.zeros(1))
+    front = Front(design.fresh(), np.zeros((1, 0, 3), int), np.zeros(1))
     for cohort in cohorts_of(design, data):
         size, pending = len(cohort.patients), cohort.pending
         if not pending:

@@ -23,10 +23,10 @@ class ResponseCharacteristics(Result):
     def table(self) -> pd.DataFrame:
         return self._frame.assign(responders_needed=self.rule.responders_needed, method="exact")
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return self.table
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         labels = {"rate": "True response rate", "p_success": "P(success)"}
         return [
             Text(" ".join(self.rule.describe()), "lead"),
@@ -42,6 +42,6 @@ def response_characteristics(
     around = [round(rule.threshold + step, 12) for step in (-0.1, 0, 0.1, 0.2)]
     usual = rule.true_rates or [rate for rate in around if 0 <= rate <= 1]
     rates = checked(list[Rate], np.ravel(usual if truth is None else truth).tolist(), "truth")
-    wins = rule._succeeds(np.arange(rule.max_patients + 1), rule.max_patients)
+    wins = rule.succeeds(np.arange(rule.max_patients + 1), rule.max_patients)
     chances = np.minimum(binomial(rule.max_patients, rates) @ wins, 1)
     return ResponseCharacteristics(rule, pd.DataFrame({"rate": rates, "p_success": chances}))

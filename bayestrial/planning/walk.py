@@ -42,17 +42,17 @@ def _walk(
     budget: int,
     tolerance: float,
 ) -> Ledger | None:
-    ledger, states = Ledger(design, truth), design._fresh()
+    ledger, states = Ledger(design, truth), design.fresh()
     mass = np.full((1, len(truth)), total, float)
     while True:
-        decisions = design._decide(states)
+        decisions = design.decide(states)
         ledger.record(states, decisions, mass)
         going = np.flatnonzero(~decisions.ended)
         if not len(going):
             return ledger
 
         # What happens next depends on these alone, so states that share them are one.
-        future = (states.patients, states.dlts, design._lasting(states), decisions.dose)
+        future = (states.patients, states.dlts, design.lasting(states), decisions.dose)
         first, same = distinct_rows(*(part[going] for part in future))
         mass = np.column_stack([np.bincount(same, weights) for weights in mass[going].T])
         going = going[first]
@@ -76,7 +76,7 @@ def _walk(
             kept = np.sort(ranked[-budget:])
         parent, outcome = np.divmod(kept, split.shape[1])
         cell, mass = (kind[parent], outcome), mass[kept]
-        states = design._advance(
+        states = design.advance(
             states[going[parent]], dose[parent], fan.patients[cell], fan.dlts[cell]
         )
 

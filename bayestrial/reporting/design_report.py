@@ -53,7 +53,7 @@ def pathway_parts(
 ) -> list[Part]:
     def build() -> list[Part]:
         found = pathways(design, data, options.cohorts)
-        return illustrated(found._blocks(), pictures(found), level)
+        return illustrated(found.blocks(), pictures(found), level)
 
     # Cohorts that the user asked for must be shown, or refused.
     return if_possible(build) if options.cohorts is None else build()
@@ -66,7 +66,7 @@ def sample_sizes(trial: Trial, data: TrialData | None) -> list[Part]:
 
 def _dose_finding(design: Design, options: Options) -> list[Part]:
     start = design.next(level=options.level)
-    grid = next(block for block in start._blocks() if isinstance(block, Grid))
+    grid = next(block for block in start.blocks() if isinstance(block, Grid))
     before = replace(
         grid,
         frame=grid.frame.drop(columns=["patients", "dlts"]),
@@ -92,7 +92,7 @@ def _dose_finding(design: Design, options: Options) -> list[Part]:
                 seed=options.sampler.seed,
             )
         notes = as_text(heard, warnings=True) + as_text(heard, warnings=False)
-        return illustrated(found._blocks(), pictures(found) + notes, 2)
+        return illustrated(found.blocks(), pictures(found) + notes, 2)
 
     return parts + section("Operating characteristics", if_possible(characteristics), 2)
 
@@ -101,7 +101,7 @@ def _response(rule: Response) -> list[Part]:
     parts: list[Part] = [Text(" ".join(rule.describe()))]
     if rule.certainty is not None and rule.max_patients is not None:
         found = operating_characteristics(rule)
-        parts += [*pictures(found), *(b for b in found._blocks() if isinstance(b, Grid))]
+        parts += [*pictures(found), *(b for b in found.blocks() if isinstance(b, Grid))]
     return parts
 
 
@@ -114,7 +114,7 @@ def _monitoring(trial: Trial, options: Options) -> list[Part]:
             found[name] = operating_characteristics(
                 rule, trials=options.trials, seed=options.sampler.seed
             )
-        shown = illustrated(found[name]._blocks(), pictures(found[name], about=name), 3)
+        shown = illustrated(found[name].blocks(), pictures(found[name], about=name), 3)
         parts += section("Operating characteristics", shown, 3)
     together = any_trigger(found)
     return parts + (named("All rules together", together) if together else [])

@@ -123,7 +123,7 @@ def plot(result: Result, kind: str | None = None) -> Figure:
     """
     if not isinstance(result, Result):
         raise InputError(f"give a result, such as a fit, not a {type(result).__name__}")
-    leaves = list(result._leaves()) if isinstance(result, Results) else [((), result)]
+    leaves = list(result.leaves()) if isinstance(result, Results) else [((), result)]
     offered = [(path, leaf, found) for path, leaf in leaves if (found := drawings(leaf))]
     if not offered:
         raise InputError(

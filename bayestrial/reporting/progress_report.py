@@ -56,7 +56,7 @@ def answers(found: Findings, fits: dict[str, Fit]) -> list[Part]:
     """The recommendation and its reason, and where each other decision stands."""
     parts: list[Part] = []
     if found.recommendation:
-        blocks = found.recommendation._blocks()
+        blocks = found.recommendation.blocks()
         parts += [block for block in blocks if isinstance(block, Text) and block.tone != "note"]
     elif isinstance(fit := fits.get(_DOSES), DoseFit):
         parts += [Text(fit._headline(), "lead"), Text(fit.mtd["reason"])]
@@ -137,7 +137,7 @@ def _checks(fit: Fit) -> list[Any]:
 
 
 def _said(result: Result, tone: str) -> list[str]:
-    return [b.text for b in result._blocks() if isinstance(b, Text) and b.tone == tone]
+    return [b.text for b in result.blocks() if isinstance(b, Text) and b.tone == tone]
 
 
 def _is_diagnostics(block: Block) -> bool:
@@ -148,7 +148,7 @@ def _body(fit: Fit) -> list[Block]:
     """A fit without the sampler's own figures, which come last. A failure is said here too."""
     passed = fit.check.text() if fit.check.passed else None
     return [
-        block for block in fit._blocks() if not _is_diagnostics(block) and not _same(block, passed)
+        block for block in fit.blocks() if not _is_diagnostics(block) and not _same(block, passed)
     ]
 
 
@@ -169,7 +169,7 @@ def _posterior(found: Findings, fit: DoseFit) -> list[Part]:
     ]
     parts = illustrated(blocks, pictures(fit, "curve", "mtd"))
     if not advice.table.patients.equals(fit.table.patients):
-        grid = next(block for block in advice._blocks() if isinstance(block, Grid))
+        grid = next(block for block in advice.blocks() if isinstance(block, Grid))
         caption = "The rates behind the recommendation, from the counted patients only (exact)"
         parts.append(replace(grid, caption=caption))
     return parts
@@ -198,7 +198,7 @@ def _sensitivity(found: Findings, fits: dict[str, Fit], options: Options) -> lis
                 subjects[kind, name] = subject, own
     parts: list[Part] = []
     advice = found.recommendation
-    if advice and not advice.stop and not advice.design._steered_by_model:
+    if advice and not advice.stop and not advice.design.steered_by_model:
         note = "The next dose follows from counts of DLTs. The doses below are the MTD so far."
         parts.append(Text(note))
     for path, (subject, own) in subjects.items():
@@ -214,5 +214,5 @@ def _study(
     found = sensitivity(
         subject, data, study.vary, study.named, cohorts=options.cohorts, level=options.level
     )
-    leaves = found._leaves() if isinstance(found, Results) else [((), found)]
+    leaves = found.leaves() if isinstance(found, Results) else [((), found)]
     return [part for own, leaf in leaves for part in named(section_title((*path, *own)), leaf)]

@@ -53,7 +53,7 @@ def report(
     def read() -> TrialData:
         if isinstance(data, Outcomes):
             design = trial.needs("dose_finding", trial.dose_finding)
-            return TrialData(trial, outcomes=design._data(data))
+            return TrialData(trial, outcomes=design.prepare(data))
         if not isinstance(data, TrialData):
             return trial.read(data)
         if data.trial != trial:

@@ -55,7 +55,7 @@ def named(name: str, result: Result, drawn: bool = True) -> list[Part]:
     title = own_title(result) or name
     blocks = [
         replace(block, caption="") if isinstance(block, Grid) and block.caption == title else block
-        for block in result._blocks()
+        for block in result.blocks()
     ]
     return section(title, illustrated(blocks, pictures(result, about=title) * drawn, 2), 2)
 

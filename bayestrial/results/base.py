@@ -25,11 +25,11 @@ class Result(ABC):
         """The main table at full precision, as `--format csv` prints it."""
 
     @abstractmethod
-    def _json(self) -> Any:
+    def content(self) -> Any:
         """The JSON content. Frames, arrays, NumPy scalars, NaN and other results may stay."""
 
     @abstractmethod
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         """The result as people read it, with the answer first."""
 
     @property
@@ -39,13 +39,13 @@ class Result(ABC):
 
     def to_dict(self) -> Any:
         """Plain Python values, as `--format json` prints them."""
-        return plain(self._json())
+        return plain(self.content())
 
     def __repr__(self) -> str:
-        return as_text(self._blocks())
+        return as_text(self.blocks())
 
     def _repr_html_(self) -> str:
-        return as_html(self._blocks())
+        return as_html(self.blocks())
 
 
 _TITLES = {
@@ -63,12 +63,12 @@ class Results(Result, Mapping[str, Result]):
         self._parts = dict(parts)
 
     @classmethod
-    def _of(cls, leaves: Mapping[tuple[str, ...], Result]) -> Self:
-        """Results from the names that lead to each part: the inverse of `_leaves`."""
+    def from_leaves(cls, leaves: Mapping[tuple[str, ...], Result]) -> Self:
+        """Results from the names that lead to each part: the inverse of `leaves`."""
         parts: dict[str, Result] = {}
         for name in dict.fromkeys(path[0] for path in leaves):
             below = {path[1:]: leaf for path, leaf in leaves.items() if path[0] == name}
-            parts[name] = below[()] if () in below else Results._of(below)
+            parts[name] = below[()] if () in below else Results.from_leaves(below)
         return cls(parts)
 
     def __getitem__(self, name: str) -> Any:
@@ -80,18 +80,18 @@ class Results(Result, Mapping[str, Result]):
     def __len__(self) -> int:
         return len(self._parts)
 
-    def _leaves(self) -> Iterator[tuple[tuple[str, ...], Result]]:
+    def leaves(self) -> Iterator[tuple[tuple[str, ...], Result]]:
         """Every result that is not itself made of results, with the names that lead to it."""
         for name, part in self._parts.items():
             if isinstance(part, Results):
-                yield from (((name, *path), leaf) for path, leaf in part._leaves())
+                yield from (((name, *path), leaf) for path, leaf in part.leaves())
             else:
                 yield (name,), part
 
     @property
     def table(self) -> pd.DataFrame:
         """The parts' tables one below another, with a `section` column."""
-        tables = {".".join(path): leaf.table.astype(object) for path, leaf in self._leaves()}
+        tables = {".".join(path): leaf.table.astype(object) for path, leaf in self.leaves()}
         if not tables:
             return pd.DataFrame({"section": []})
         joined = pd.concat(tables, names=["section"])
@@ -101,13 +101,13 @@ class Results(Result, Mapping[str, Result]):
     def passed(self) -> bool:
         return all(part.passed for part in self._parts.values())
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return self._parts
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         blocks: list[Block] = []
-        for path, leaf in self._leaves():
-            blocks += [Heading(section_title(path)), *nested(leaf._blocks())]
+        for path, leaf in self.leaves():
+            blocks += [Heading(section_title(path)), *nested(leaf.blocks())]
         return blocks
 
 

@@ -113,10 +113,10 @@ class SummaryResult(Result):
         joined = pd.concat({k: v.astype(object) for k, v in self.parts.items()}, names=["part"])
         return joined.reset_index(level=0).reset_index(drop=True)
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return {"kind": dict(self.summary)["kind"], "title": self.summary.title} | self.parts
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return self.shown
 
 

@@ -62,7 +62,7 @@ class Events(LongSummary):
         ranks = records["grade"].map({grade: rank for rank, grade in enumerate(grades)})
         rows, tallies = [], []
         for group, patients, own in each_group(records.assign(_rank=ranks), people):
-            for terms, chosen in self._branches(own, ()):
+            for terms, chosen in self.branches(own, ()):
                 worst = chosen.groupby("patient")["_rank"].max()
                 head = {"group": group} | terms
                 for rank, grade in enumerate(grades):
@@ -89,7 +89,7 @@ class Events(LongSummary):
             parts["per_patient"] = pd.DataFrame(tallies)
         return EventsResult(self, parts, self._shown(parts, ungraded), tuple(grades))
 
-    def _branches(
+    def branches(
         self, records: pd.DataFrame, path: tuple[str, ...]
     ) -> Iterator[tuple[dict[str, str], pd.DataFrame]]:
         """All the events, then those of each first term, each followed by its narrower terms."""
@@ -97,7 +97,7 @@ class Events(LongSummary):
         yield dict(zip(self.terms, padded, strict=True)), records
         for term in self.terms[len(path) : len(path) + 1]:
             for name in in_order(records[term]):
-                yield from self._branches(records[records[term] == name], (*path, name))
+                yield from self.branches(records[records[term] == name], (*path, name))
 
     def _shown(self, parts: dict[str, pd.DataFrame], ungraded: int) -> list[Block]:
         frame = parts["grades"]

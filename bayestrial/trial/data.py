@@ -42,7 +42,7 @@ class TrialData:
     def dose_finding(self) -> Outcomes:
         design = self.trial.needs("dose_finding", self.trial.dose_finding)
         if self.table is not None:
-            outcomes = design._read(self.table)
+            outcomes = design.read(self.table)
         else:
             outcomes = design.outcomes("") if self.outcomes is None else self.outcomes
         log.info("Dose finding: read %s.", outcomes)
@@ -54,7 +54,7 @@ class TrialData:
         if self.table is None:
             return Counts(events=0, patients=0)
         with self.checking():
-            return rule._read(self._for(rule, self.table))
+            return rule.read(self._for(rule, self.table))
 
     @cached_property
     def monitor(self) -> dict[str, Any]:
@@ -130,8 +130,8 @@ class _LongTables(Mapping[str, Table]):
         assert main is not None
         entry = trial.tables[name]
         aliases = trial.columns | entry.columns
-        path = trial._beside(entry.file)
-        table = trial._open(path, aliases, entry.sheet, main.date_order, self.data.encoding)
+        path = trial.beside(entry.file)
+        table = trial.open_table(path, aliases, entry.sheet, main.date_order, self.data.encoding)
         main.header("patient")
         known = set(main.patients())
         with table.checking():

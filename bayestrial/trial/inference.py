@@ -46,8 +46,8 @@ def fit(
     }
     if () in fits:
         return fits[()]
-    whole = Fits._of(fits)
-    whole._trial_text = subject.to_toml() if isinstance(subject, Trial) else ""
+    whole = Fits.from_leaves(fits)
+    whole.trial_text = subject.to_toml() if isinstance(subject, Trial) else ""
     return whole
 
 
@@ -86,13 +86,13 @@ def sensitivity(
         own = studies.get(".".join(path[:2]), Study())
         grid, sets = (vary, named or {}) if asked else (own.vary, own.named)
         parts[path] = study(case, grid, sets, level, sampler, cohorts, initial)
-    return parts[()] if () in parts else Results._of(parts)
+    return parts[()] if () in parts else Results.from_leaves(parts)
 
 
 def _sections(subject: Any, data: Any) -> Sections:
     """What there is to fit, by the names that lead to it."""
     if isinstance(subject, Trial):
-        return _trial_sections(subject, subject._patients(data))
+        return _trial_sections(subject, subject.patients(data))
     if isinstance(subject, Rule | Endpoint):
         found = _questions((), subject.question(data))
         if not found:

@@ -56,7 +56,7 @@ def operating_characteristics(
         parts[path] = operating_characteristics(part, truth if mine else None, method=method, **how)
     rules: dict[str, Any] = {path[1]: part for path, part in parts.items() if path[0] == "monitor"}
     together = any_trigger(rules) if rules else None
-    return Results._of(parts | ({("any_monitor",): together} if together else {}))
+    return Results.from_leaves(parts | ({("any_monitor",): together} if together else {}))
 
 
 def _rates(truth: Any) -> Any:

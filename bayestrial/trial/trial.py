@@ -85,7 +85,7 @@ class Trial(Spec):
 
         if table is None:
             return TrialData(self)
-        found = self._open(table, self.columns, sheet, date_order or self.date_order, encoding)
+        found = self.open_table(table, self.columns, sheet, date_order or self.date_order, encoding)
         return TrialData(self, found, encoding=encoding)
 
     def outcomes(self, text: str) -> "TrialData":
@@ -109,15 +109,15 @@ class Trial(Spec):
 
     def files(self) -> list[Path]:
         """The trial file and the tables that it names."""
-        return [*filter(None, [self._path]), *(self._beside(t.file) for t in self.tables.values())]
+        return [*filter(None, [self._path]), *(self.beside(t.file) for t in self.tables.values())]
 
-    def _patients(self, data: Any) -> "TrialData":
+    def patients(self, data: Any) -> "TrialData":
         """`data` if it has been read already, and else the table that it is or names."""
         from bayestrial.trial.data import TrialData
 
         return data if isinstance(data, TrialData) else self.read(data)
 
-    def _only(self, names: list[str]) -> Self:
+    def only(self, names: list[str]) -> Self:
         """A copy with just these sections, each named by its kind, its name or "kind.name"."""
         single = [kind for kind in ("dose_finding", "response") if getattr(self, kind)]
         named = [(kind, name) for kind in _NAMED for name in getattr(self, kind)]
@@ -140,10 +140,10 @@ class Trial(Spec):
             f"{kind}.{name}" for kind in ("monitor", "endpoint") for name in getattr(self, kind)
         ]
 
-    def _beside(self, name: str) -> Path:
+    def beside(self, name: str) -> Path:
         return self._path.parent / name if self._path else Path(name)
 
-    def _open(
+    def open_table(
         self,
         source: Source,
         aliases: dict[str, str],

@@ -28,7 +28,7 @@ def compute(asked: Computation, folder: Path, seed: int) -> Any:
     if asked.changes:
         trial = Trial(**_changed(trial.to_dict(), asked.changes))
     if asked.section is not None:
-        trial = trial._only([asked.section])
+        trial = trial.only([asked.section])
     return plain(_result(asked, trial, _data(asked, trial, folder), seed))
 
 

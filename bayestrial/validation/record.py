@@ -68,7 +68,7 @@ class Validation(Result):
             for figure in document.figures
         ]
 
-    def _json(self) -> Any:
+    def content(self) -> Any:
         return {
             "passed": self.passed,
             "counts": self.counts,
@@ -85,7 +85,7 @@ class Validation(Result):
     def _versions(self) -> str:
         return ", ".join(f"{name} {version}" for name, version in self.versions.items())
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         counts = self.counts
         summary = (
             f"Validation {'passed' if self.passed else 'FAILED'}: of "

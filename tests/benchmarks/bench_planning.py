@@ -42,7 +42,7 @@ def fastest(action, repeats=5):
     """Each run gets a prior that differs in its last digits, so that no grid is reused."""
     times = []
     for _ in range(repeats):
-        fresh = design()._varied("variance", VARIANCE + next(_nudges) * 1e-12)
+        fresh = design().varied("variance", VARIANCE + next(_nudges) * 1e-12)
         began = time.perf_counter()
         action(fresh)
         times.append(time.perf_counter() - began)

@@ -90,7 +90,7 @@ def test_bad_scenarios(cli, options, message):
 
 def test_the_calibrated_variance_spreads_the_mtd_like_a_uniform():
     design = (
-        design_of("sshht")._varied("prior", {"family": "normal", "sd": 1})._varied("curve", "power")
+        design_of("sshht").varied("prior", {"family": "normal", "sd": 1}).varied("curve", "power")
     )
     sd = bt.calibrate(design, find_variance=True).design.model.prior.scale
     slope = np.exp(sd * stats.norm.ppf((np.arange(100_000) + 0.5) / 100_000))

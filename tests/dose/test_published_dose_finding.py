@@ -22,7 +22,7 @@ def free_crm(skeleton, target, curve="power", variance=1.34, **keys):
 
 
 def log_slope(design, data):
-    return design.model.exact(design._data(data)).moments()["log_slope"]
+    return design.model.exact(design.prepare(data)).moments()["log_slope"]
 
 
 def test_sshht_after_each_cohort():

@@ -54,7 +54,7 @@ def tite(rng):
 
 
 def logistic2(rng):
-    design = design_of("fhcc-2186")._varied("correlation", 0.5)
+    design = design_of("fhcc-2186").varied("correlation", 0.5)
     intercept, log_slope = rng.multivariate_normal([-1.1, 1.1], [[2.25, 0.75], [0.75, 1]])
     rates = special.expit(intercept + np.exp(log_slope) * (np.array(design.doses) / 20 - 1))
     return *dose_data(rng, design, rates, 2), {"intercept": intercept, "log_slope": log_slope}

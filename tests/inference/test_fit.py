@@ -26,7 +26,7 @@ def test_sshht_from_the_command_line(cli):
 
 def test_the_same_seed_gives_the_same_result_whatever_was_fitted_between():
     first = bt.fit(ADULT, "0NT", seed=0).to_dict()
-    bt.fit(ADULT._varied("variance", 4), "1TT 0TT")
+    bt.fit(ADULT.varied("variance", 4), "1TT 0TT")
     assert bt.fit(ADULT, "0NT", seed=0).to_dict() == first
     other = bt.fit(ADULT, "0NT", seed=1).to_dict()
     assert other["doses"][0]["mean"] != first["doses"][0]["mean"] and other["mtd"] == first["mtd"]
@@ -163,7 +163,7 @@ def test_no_maximum_likelihood_mtd(data, reason):
 
 
 def test_a_reference_dose_outside_the_doses_gets_a_warning():
-    assert "WARNING: The reference dose 40" in str(FHCC._varied("reference_dose", 40).next())
+    assert "WARNING: The reference dose 40" in str(FHCC.varied("reference_dose", 40).next())
 
 
 def test_response_in_seludex():

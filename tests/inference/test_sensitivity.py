@@ -34,7 +34,7 @@ def test_tipping_points_are_found_between_the_grid_points(cli):
 
 def test_several_changes_between_two_grid_points_are_all_found():
     design, data = ADULT.replace(coherence="off"), "0NN 0NT 0NN"
-    scan = [design._varied("mean", mean).next(data).dose for mean in np.linspace(-8, 12, 81)]
+    scan = [design.varied("mean", mean).next(data).dose for mean in np.linspace(-8, 12, 81)]
     expected = [pair for pair in itertools.pairwise(scan) if pair[0] != pair[1]]
     found = bt.sensitivity(design, data, {"mean": [-8, 12]}).tipping_points
     assert [(point["below"], point["above"]) for point in found] == expected and len(found) > 1

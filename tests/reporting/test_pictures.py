@@ -131,7 +131,7 @@ def test_the_strip_changes_where_the_dose_does():
     assert len(strip.patches) == len(found.tipping_points) + 1 > 1
     for span, label in zip(strip.patches, strip.texts, strict=True):
         for variance in (span.get_x() * 1.01, (span.get_x() + span.get_width()) * 0.99):
-            dose = design._varied("variance", variance).next("0NT").dose
+            dose = design.varied("variance", variance).next("0NT").dose
             assert label.get_text() == f"dose {dose}"
 
 
@@ -185,7 +185,7 @@ def test_summary_pictures_match_the_raw_tables():
     assert list(recruited[[0, -1]]) == [(patients.registered < "2024-02").sum(), len(patients)]
 
     folder = MODELS / "bmtctn-0903"
-    counts = bt.summarise(trial("bmtctn-0903")._only(["blood_counts"]), folder / "patients.csv")
+    counts = bt.summarise(trial("bmtctn-0903").only(["blood_counts"]), folder / "patients.csv")
     medians = pd.read_csv(folder / "visits.csv").groupby("visit").neutrophils.median()
     line = bt.plot(counts).axes[0].lines[1]
     assert line.get_ydata() == pytest.approx(medians[["Day 100", "Day 180"]].to_numpy())
@@ -199,7 +199,7 @@ def test_summary_pictures_match_the_raw_tables():
     ],
 )
 def test_a_measure_is_drawn_and_printed_with_its_unit(name, section, label, printed):
-    result = bt.summarise(trial(name)._only([section]), MODELS / name / "patients.csv")
+    result = bt.summarise(trial(name).only([section]), MODELS / name / "patients.csv")
     assert label in [axes.get_ylabel() for axes in bt.plot(result).axes]
     assert printed in str(result)
 

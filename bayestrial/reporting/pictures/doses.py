@@ -30,7 +30,7 @@ def _design(result: Standing) -> Design:
 
 def _modelled(result: Standing) -> Outcomes:
     """The patients behind the result's estimates."""
-    if isinstance(result, Recommendation) and result.design._steered_by_model:
+    if isinstance(result, Recommendation) and result.design.steered_by_model:
         return result.data.only(p for p in result.data.patients if p.counted)
     return result.data
 

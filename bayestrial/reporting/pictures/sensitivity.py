@@ -47,7 +47,7 @@ def _estimates(result: Sensitivity, axes: Axes) -> None:
     case, table = result._case, result.table
     limit: float | None
     if isinstance(case, DoseCase):
-        what = f"DLT rate at {case.subject._name(result._focus)}"
+        what = f"DLT rate at {case.subject.dose_name(result._focus)}"
         limit, name = case.subject.target, "Target"
     elif isinstance(case, QuestionCase):
         what, limit, name = case.subject.name, case.subject.limit, "Limit"
