@@ -3,6 +3,7 @@
 from bayestrial.errors import InputError
 
 TRIAL_FILE_BYTES = 1_000_000
+NESTING = 20
 TABLE_BYTES = 50_000_000
 UNPACKED_BYTES = 200_000_000
 ROWS = 200_000

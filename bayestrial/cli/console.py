@@ -29,7 +29,9 @@ def guarded(run: Callable[[], object]) -> int:
         if stream is None:  # closed by the caller
             setattr(sys, name, io.StringIO())
         elif isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # A terminal shows only its own code page. A file or a pipe must lose nothing.
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     notes, level, propagate = _Notes(), log.level, log.propagate
     log.addHandler(notes)
     log.setLevel(logging.INFO)

@@ -55,6 +55,9 @@ class Job:
     output: Annotated[
         Path | None, _output("Write to a .csv, .json, .xlsx or .txt file.", "--output", "-o")
     ] = None
+    bom: Annotated[
+        bool, _output("Start CSV with the byte-order mark that Excel needs.", "--bom")
+    ] = False
     plot: Annotated[Path | None, _output("Draw the result to a .png, .svg or .pdf file.")] = None
     plot_kind: Annotated[
         str | None, _output("Which picture, if there are several: mtd, history, trace...")
@@ -85,8 +88,9 @@ class Job:
         return [*named, *([Path(self.table)] if self.table else [])]
 
     def show(self, result: Result) -> None:
+        mark = "\N{BYTE ORDER MARK}" * self.bom
         if self.output is None:
-            sys.stdout.write(_as_format(result, self.format))
+            sys.stdout.write(mark + _as_format(result, self.format))
         else:
             with replacing(self.output, self.inputs()) as scratch:
                 kind = _SUFFIXES[self.output.suffix.lower()]
@@ -95,7 +99,7 @@ class Job:
                 if kind == "xlsx":
                     write_workbook({"result": result.table}, scratch)
                 else:
-                    scratch.write_text(_as_format(result, kind), "utf-8")
+                    scratch.write_text(mark + _as_format(result, kind), "utf-8")
             log.info("Wrote %s.", self.output)
         if self.plot is not None:
             from bayestrial.reporting.plots import save_plot
@@ -130,6 +134,7 @@ def command(
     dropped = {*without, *(() if table else _READING), *(["trial_file"] * (trial == "none"))}
     dropped |= set() if sections else {"only"}
     dropped |= {"plot_kind"} if "plot" in dropped else set()
+    dropped |= {"bom"} if "format" in dropped else set()
     keyword = inspect.Parameter.KEYWORD_ONLY
 
     def decorate(function: Callable[..., Result | None]) -> Callable[..., None]:
@@ -148,6 +153,9 @@ def command(
                     raise InputError(f"{job.output}: end the name in one of {', '.join(_SUFFIXES)}")
                 if "table" not in (kind, job.format) and kind != job.format:
                     raise InputError(f"{job.output} is not {job.format}; leave out --format")
+            suffix = job.output.suffix.lower() if job.output else ""
+            if job.bom and job.format != "csv" and suffix != ".csv":
+                raise InputError("--bom is for CSV; add --format csv, or -o with a .csv file")
             if job.plot is not None and job.plot.suffix.lower() not in _PICTURES:
                 raise InputError(f"{job.plot}: end the name in one of {', '.join(_PICTURES)}")
             if job.plot is None and job.plot_kind is not None:

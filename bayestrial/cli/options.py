@@ -10,6 +10,7 @@ import typer
 from bayestrial import limits
 from bayestrial.cli.job import comma_list
 from bayestrial.errors import InputError
+from bayestrial.files.toml import check_nesting
 
 Cohorts = Annotated[
     str | None, typer.Option(help="The next cohorts' sizes, as 2,2,2. Default: three cohorts.")
@@ -44,7 +45,8 @@ def _values(text: str) -> list[Any]:
         if not (count >= 2 and np.isfinite(high - low)):
             raise InputError(f'--vary "{text}": give FROM:TO:COUNT, with a count of 2 or more')
         return [float(f"{value:.12g}") for value in np.linspace(low, high, int(count))]
-    with suppress(tomllib.TOMLDecodeError):
+    check_nesting(text, "--vary")
+    with suppress(ValueError):
         return tomllib.loads(f"values = [{text}]")["values"]
     return [_number_or_word(item.strip()) for item in text.split(",")]
 

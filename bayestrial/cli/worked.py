@@ -9,7 +9,7 @@ import typer
 from bayestrial.errors import InputError, log
 from bayestrial.files.toml import read_toml
 from bayestrial.files.writing import replacing
-from bayestrial.trial.worked import worked_trial, worked_trials
+from bayestrial.trial.worked import EXPORTS, worked_trial, worked_trials
 
 
 def new_command(
@@ -25,6 +25,7 @@ def new_command(
     if name is None:
         for known, home in worked_trials().items():
             print(f"{known:20}{read_toml(home / 'trial.toml')['title']}")
+        print(f"{EXPORTS:20}A simulated trial, as REDCap and CDISC ADaM export it")
         return
     files, folder = sorted(worked_trial(name).iterdir()), folder or Path(name)
     for file in files:

@@ -14,8 +14,8 @@ from bayestrial.text import listed
 Dose = int | float | str
 
 # With the words that spreadsheets write for TRUE and FALSE in other languages.
-_YES = "yes y true t ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar"
-_NO = "no n false f nein nee nej non não falsch faux falso onwaar"
+_YES = "yes y true t ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar checked"
+_NO = "no n false f nein nee nej non não falsch faux falso onwaar unchecked"
 _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _MISSING = {"na", "n/a", "nan", "<na>", "null", "."}
 _ERROR = re.compile(r"#[A-ZÀ-Ü¡¿/0_]+[!?]|#N/[AD]|#NV|#{3,}|Err:\d{3}")
@@ -32,8 +32,21 @@ class Uncalculated(str):
     """A formula whose value the file does not hold."""
 
 
+class _Unknown(str):
+    """Missing, but never the blank that a trial file may give a meaning to."""
+
+
+UNKNOWN = _Unknown("NaN")
+"""Stands in place of an outcome that is not known yet, whatever the file holds there."""
+
+
 def is_missing(cell: str | None) -> bool:
     return cell is None or cell.casefold() in _MISSING
+
+
+def is_blank(cell: str | None) -> bool:
+    """Whether the file itself has a blank here, or a word such as NA that stands for one."""
+    return is_missing(cell) and not isinstance(cell, _Unknown)
 
 
 def is_total(cell: str) -> bool:
@@ -48,7 +61,7 @@ def check(cell: str, may_merge: bool) -> None:
     if isinstance(cell, Merged) and not may_merge:
         raise ValueError("is in a merged cell; unmerge it, and fill in each cell")
     if _ERROR.fullmatch(cell):
-        raise ValueError("is a spreadsheet error; mend the formula, or type the value")
+        raise ValueError("is a spreadsheet error; correct the formula, or type the value")
 
 
 def flag(cell: str) -> bool:
@@ -57,6 +70,14 @@ def flag(cell: str) -> bool:
     if list(readings(cell).values()) in ([0], [1]) or cell == "1.000":
         return number(cell) == 1
     raise ValueError("is not yes or no; write one of those, or leave it blank until known")
+
+
+def as_flag(cell: str) -> bool | None:
+    """Yes or no, or None for a cell that is neither."""
+    try:
+        return flag(cell)
+    except ValueError:
+        return None
 
 
 def date(cell: str) -> datetime.date:

@@ -120,7 +120,7 @@ class DateReader:
             )
         if self._given:
             if self._given not in dates:
-                raise ValueError(f"is not a date in the order {self._given}; mend it or the order")
+                raise ValueError(f"is not a date in the order {self._given}; correct one of them")
             return dates[self._given]
         if not self._orders:
             raise ValueError(
@@ -132,8 +132,10 @@ class DateReader:
         first, *others = sorted({dates[order] for order in self._orders})
         if others:
             either = " or ".join(f"{date.day} {date:%B %Y}" for date in (first, *others))
-            mend = f"write the year in full or, if it is last, {_ASK}"
-            raise ValueError(f"could be {either}; {mend if 'year_first' in self._orders else _ASK}")
+            advice = f"write the year in full or, if it is last, {_ASK}"
+            raise ValueError(
+                f"could be {either}; {advice if 'year_first' in self._orders else _ASK}"
+            )
         return first
 
     def _numbered(self, cell: str) -> datetime.date:

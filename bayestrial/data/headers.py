@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from bayestrial.data.dates import Order
 
@@ -32,6 +33,19 @@ def matching(wanted: str, headers: Iterable[str]) -> list[str]:
     return [header for header in known if header_key(header) == key] or [
         header for header in known if header_key(split(header)[0]) == key
     ]
+
+
+def numbered(names: Sequence[str]) -> dict[str, str]:
+    """Each header under a name of its own: those that repeat become "Complete? #1" and so on."""
+    counts, found = Counter(names), {}
+    seen: Counter[str] = Counter()
+    for header in names:
+        name = header
+        while name in found or counts[name] > (name == header):
+            seen[header] += 1
+            name = f"{header} #{seen[header]}"
+        found[name] = header
+    return found
 
 
 def unit(header: str) -> str | None:

@@ -138,7 +138,7 @@ class Response(Spec):
                 return "yes" if cells.flag(cell) else "no"
             return "yes" if cells.choice(cell, self._codes) in self.responders else "no"
 
-        names, outcome = table.patients(), table.parse("response", read)
+        names, outcome = table.patients(), table.parse("response", read, keep=self._codes)
         if (outcome == "out").any():
             log.info(
                 "Not evaluable for response, and left out: %s.", listed(names[outcome == "out"])

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import AfterValidator
 
 from bayestrial.data import cells
+from bayestrial.data.arranging import blank_as_no
 from bayestrial.data.table import Table
 from bayestrial.errors import log
 from bayestrial.spec import Spec
@@ -43,6 +44,7 @@ class Population:
     patient: pd.Series
     group: pd.Series
     grouped: bool
+    blank_is_no: tuple[str, ...] = ()
 
     def groups(self, total: bool = False) -> dict[str, pd.Index]:
         """The rows of each group, in order; with `total`, then the rows of all."""
@@ -57,7 +59,8 @@ class Population:
 
     def among(self, long: Table, rows: Filter) -> Table:
         """The rows of a long table that match `rows` and are about these patients."""
-        return pick(long.rows(self.owners(long).notna()), rows)
+        own = long.rows(self.owners(long).notna())
+        return pick(blank_as_no(own, self.blank_is_no), rows)
 
 
 class Selection(Spec):
@@ -66,23 +69,31 @@ class Selection(Spec):
     title: str = ""
     where: Filter = {}
     by: str | None = None
+    blank_is_no: tuple[str, ...] = ()
 
     def population(self, table: Table) -> Population:
-        names = table.patients()
-        chosen = pick(table, self.where)
+        chosen = pick(blank_as_no(table, self.blank_is_no), self.where)
         rows = chosen.frame.index
         group = labels(chosen, self.by).fillna(BLANK) if self.by else pd.Series(ALL, rows, object)
-        return Population(chosen, names.loc[rows], group, self.by is not None)
+        return Population(chosen, chosen.patients(), group, self.by is not None, self.blank_is_no)
+
+
+def matching_rows(table: Table, wanted: Filter) -> Table:
+    """The rows that match, with a warning where a value may be misspelt."""
+    chosen = table.where(wanted)
+    for column, value in wanted.items():
+        if len(table) and not isinstance(value, bool) and not table.matches({column: value}).any():
+            table.warn(f'no row has {value!r} in "{table.header(column)}".')
+    return chosen
 
 
 def pick(table: Table, wanted: Filter) -> Table:
     """The rows that match, with a warning where a blank or a misspelling may hide some."""
-    chosen = table.where(wanted)
+    chosen = matching_rows(table, wanted)
     for column, value in wanted.items():
-        if len(table) and not isinstance(value, bool) and not len(table.where({column: value})):
-            log.warning('%s: no row has %r in "%s".', table.source, value, table.header(column))
         others = table.where({key: value for key, value in wanted.items() if key != column})
-        if blank := list(others.frame.index[others.text(column).isna()]):
+        unmatched = others.text(column).isna() & ~others.matches({column: value})
+        if blank := list(others.frame.index[unmatched]):
             log.warning(
                 '%s: left out %s in which "%s" is blank (%s).',
                 *(table.source, plural(len(blank), "row"), table.header(column), listed(blank)),

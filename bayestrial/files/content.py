@@ -18,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 WINDOWS = "cp1252"
+ASK_FOR_ENCODING = "name its code page with --encoding, such as cp1250"
 # Byte by byte, since a UTF-8 file that was edited on Windows can hold both.
 _STRAY = re.compile("[\udc80-\udcff]")
 _FROM_WINDOWS = {
@@ -61,8 +62,8 @@ def codec(encoding: str) -> str:
     return codecs.lookup(encoding).name
 
 
-def decode(content: bytes, name: str, encoding: str | None, mend: str) -> str:
-    """Text with plain line ends. `mend` says what to do when the encoding is in doubt.
+def decode(content: bytes, name: str, encoding: str | None, advice: str) -> str:
+    """Text with plain line ends. `advice` says what to do when the encoding is in doubt.
 
     A byte-order mark decides; then `encoding`; then UTF-8; then, with a warning, Windows-1252.
     """
@@ -72,7 +73,7 @@ def decode(content: bytes, name: str, encoding: str | None, mend: str) -> str:
         text = content.decode(stated) if stated else content.decode(errors="surrogateescape")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{name}, line {line}: this is not {stated} text; {mend}") from None
+        raise InputError(f"{name}, line {line}: this is not {stated} text; {advice}") from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
@@ -84,11 +85,13 @@ def decode(content: bytes, name: str, encoding: str | None, mend: str) -> str:
         text = text.translate(_FROM_WINDOWS)
         if unknown := _STRAY.search(text):
             line = _line(text, unknown.start())
-            raise InputError(f"{name}, line {line}: this is not UTF-8 or Windows-1252 text; {mend}")
+            raise InputError(
+                f"{name}, line {line}: this is not UTF-8 or Windows-1252 text; {advice}"
+            )
         near = " ".join(text[max(stray.start() - 10, 0) : stray.start() + 10].split())
         log.warning(
             '%s is not UTF-8, and was read as Windows-1252. If "%s" in line %d is wrong, %s.',
-            *(name, near, _line(text, stray.start()), mend),
+            *(name, near, _line(text, stray.start()), advice),
         )
     fenced = _FENCED.fullmatch(text)
     return fenced[1] if fenced else text

@@ -80,10 +80,14 @@ def table_of(sheet: Sheet, names: list[str], body: dict[int, Row]) -> Table:
     kept = {
         n: row for n, row in body.items() if len(row) == 1 or not all(map(cells.is_missing, row))
     }
-    frame = pd.DataFrame(
-        list(kept.values()), pd.Index(kept, dtype=int), list(map(str, names)), dtype=object
+    spelt = headers.numbered(list(map(str, names)))
+    return Table(
+        pd.DataFrame(list(kept.values()), pd.Index(kept, dtype=int), list(spelt), dtype=object),
+        sheet.name,
+        decimal_mark=sheet.decimal_mark,
+        day_zero=sheet.day_zero,
+        repeated={name: header for name, header in spelt.items() if name != header},
     )
-    return Table(frame, sheet.name, decimal_mark=sheet.decimal_mark, day_zero=sheet.day_zero)
 
 
 def _shape(row: Row) -> tuple[bool | None, ...]:

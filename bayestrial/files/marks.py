@@ -5,10 +5,12 @@ The library that reads the values gives an error as an empty cell, which would r
 
 import datetime
 import io
+import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element, fromstring, iterparse
 
 from bayestrial.data.cells import Uncalculated
@@ -67,16 +69,27 @@ def _zeros(number_format: str) -> int:
     return len(number_format) if re.fullmatch("00+", number_format) else 0
 
 
+def _links(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[str, str, str]]:
+    """The id, the kind and the name in the archive of each part that `part` refers to."""
+    stored = {name.replace("\\", "/").casefold(): name for name in archive.namelist()}
+    folder, file = posixpath.split(part.replace("\\", "/"))
+    listing = stored[posixpath.join(folder, "_rels", f"{file}.rels").casefold()]
+    for link in fromstring(archive.read(listing)):
+        path = posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))
+        path = path.lstrip("/").casefold()
+        if target := stored.get(path) or stored.get(unquote(path)):
+            yield link.get("Id", ""), link.get("Type", "").rpartition("/")[2], target
+
+
 def xlsx_marks(archive: zipfile.ZipFile, name: str) -> dict[str, Marks]:
-    book = fromstring(archive.read("xl/workbook.xml"))
-    links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    parts = {link.get("Id"): link.get("Target", "") for link in links}
+    main = next(part for _, kind, part in _links(archive, "") if kind == "officeDocument")
+    book, links = fromstring(archive.read(main)), list(_links(archive, main))
+    parts = {key: part for key, _, part in links}
     mac = any(p.get("date1904") in ("1", "true") for p in book.iterfind("{*}workbookPr"))
     # A program that cannot calculate stores 0 for each formula, and asks for this.
     stale = any(p.get("fullCalcOnLoad") in ("1", "true") for p in book.iterfind("{*}calcPr"))
     digits = {}
-    if "xl/styles.xml" in archive.namelist():
-        styles = fromstring(archive.read("xl/styles.xml"))
+    for styles in (fromstring(archive.read(part)) for _, kind, part in links if kind == "styles"):
         codes = {
             f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind("{*}numFmts/*")
         }
@@ -86,8 +99,7 @@ def xlsx_marks(archive: zipfile.ZipFile, name: str) -> dict[str, Marks]:
     sheets = {}
     for sheet in map(_attributes, book.iterfind("{*}sheets/*")):
         marks = sheets[sheet["name"]] = Marks(EXCEL_1904 if mac else EXCEL_1900)
-        target, row = parts[sheet["id"]], -1
-        part = target[1:] if target.startswith("/") else f"xl/{target}"
+        part, row = parts[sheet["id"]], -1
         for tag, element in _elements(archive, part, "row", "mergeCell"):
             if tag == "mergeCell":
                 corners = element.attrib["ref"].split(":")

@@ -30,10 +30,10 @@ class Sheet:
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
-    mend = "Delete what is not part of the table."
-    limits.at_most(rows, limits.ROWS, f"rows in {name}", mend)
-    limits.at_most(columns, limits.COLUMNS, f"columns in {name}", mend)
-    limits.at_most(rows * columns, limits.CELLS, f"cells in {name}", mend)
+    advice = "Delete what is not part of the table."
+    limits.at_most(rows, limits.ROWS, f"rows in {name}", advice)
+    limits.at_most(columns, limits.COLUMNS, f"columns in {name}", advice)
+    limits.at_most(rows * columns, limits.CELLS, f"cells in {name}", advice)
 
 
 def tidy(text: str) -> str | None:

@@ -10,7 +10,7 @@ import pandas as pd
 from bayestrial import limits
 from bayestrial.data.table import Table
 from bayestrial.errors import InputError
-from bayestrial.files.content import STANDARD_INPUT, decode, read_bytes
+from bayestrial.files.content import ASK_FOR_ENCODING, STANDARD_INPUT, decode, read_bytes
 from bayestrial.files.delimited import read_delimited
 from bayestrial.files.layout import as_table, table_of
 from bayestrial.files.sas import SAS_STARTS, read_sas
@@ -44,7 +44,7 @@ def read_table(
         raise InputError(f'{name} is not a workbook, so it has no sheet "{sheet}"; leave that out')
     if content.startswith(SAS_STARTS):
         return read_sas(content, name, encoding)
-    text = decode(content, name, encoding, "name its code page with --encoding, such as cp1250")
+    text = decode(content, name, encoding, ASK_FOR_ENCODING)
     return as_table(read_delimited(text, name, expected), expected)
 
 

@@ -71,8 +71,8 @@ def _marks(content: bytes, name: str) -> dict[str, Marks]:
         return xls_marks(content, name)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(part.file_size for part in archive.infolist())
-        mend = "Save the table alone in a new file."
-        limits.at_most(size, limits.UNPACKED_BYTES, f"unpacked bytes in {name}", mend)
+        advice = "Save the table alone in a new file."
+        limits.at_most(size, limits.UNPACKED_BYTES, f"unpacked bytes in {name}", advice)
         if archive.testzip():  # which also finds a part that is larger than it says
             raise zipfile.BadZipFile
         return (ods_marks if "content.xml" in archive.namelist() else xlsx_marks)(archive, name)

@@ -19,7 +19,7 @@ from bayestrial.trial.trial import Trial, load
 
 def record(data: TrialData, seed: int) -> list[Part]:
     used = versions() | {name: version(name) for name in ("statsmodels", "matplotlib")}
-    inputs = [_trial(data.trial), *map(_table, tables_read(data))]
+    inputs = [_trial(data.trial), *map(_table, data.tables_read())]
     if data.outcomes is not None:
         inputs.append(("The outcomes, as read", _csv(data.outcomes.table)))
     return [
@@ -27,10 +27,6 @@ def record(data: TrialData, seed: int) -> list[Part]:
         Text("The SHA-256 checksum of each input:"),
         *(Text(f"{name}: {hashlib.sha256(text).hexdigest()}", "note") for name, text in inputs),
     ]
-
-
-def tables_read(data: TrialData) -> list[Table]:
-    return [*([] if data.table is None else [data.table]), *data._long.values()]
 
 
 def file_of(table: Table) -> Path | None:
@@ -41,7 +37,7 @@ def file_of(table: Table) -> Path | None:
 
 def without_folders(parts: list[Part], data: TrialData) -> list[Part]:
     """`parts` with each input called by its name alone, since a report is handed on."""
-    paths = [*data.trial.files(), *filter(None, map(file_of, tables_read(data)))]
+    paths = [*data.trial.files(), *filter(None, map(file_of, data.tables_read()))]
 
     def shortened(text: str) -> str:
         for path in sorted(paths, key=lambda path: -len(str(path))):

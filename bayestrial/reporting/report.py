@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from bayestrial.data.outcomes import Outcomes
@@ -14,7 +13,7 @@ from bayestrial.reporting import progress_report as progress
 from bayestrial.reporting.design_report import design_parts, sample_sizes
 from bayestrial.reporting.document import Document, Part
 from bayestrial.reporting.findings import find, sample
-from bayestrial.reporting.provenance import file_of, record, tables_read, without_folders
+from bayestrial.reporting.provenance import file_of, record, without_folders
 from bayestrial.reporting.sections import Options, as_text, if_possible, listening, section
 from bayestrial.reporting.web import write_html
 from bayestrial.reporting.word import write_word
@@ -58,7 +57,7 @@ def report(
             return trial.read(data)
         if data.trial != trial:
             raise InputError("these patients were read for another trial; use this trial's read")
-        return replace(data, _long={})  # read afresh, so that the notes on reading are heard
+        return data.afresh()  # read afresh, so that the notes on reading are heard
 
     sampler = Sampler(draws=draws, chains=chains, seed=seed)
     return write_report(read, Path(path), Options(level, cohorts, sampler, trials))
@@ -71,7 +70,7 @@ def write_report(read: Callable[[], TrialData], path: Path, options: Options) ->
     checked(Probability, options.level, "level")
     with listening() as heard:
         data = read()
-    inputs = [*data.trial.files(), *filter(None, map(file_of, tables_read(data)))]
+    inputs = [*data.trial.files(), *filter(None, map(file_of, data.tables_read()))]
     check_target(path, inputs)
     size = len(data.table) if data.table else len(data.outcomes.patients) if data.outcomes else 0
     if size:

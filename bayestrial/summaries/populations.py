@@ -24,10 +24,8 @@ class Populations(Summary):
         for name, wanted in self.populations.items():
             inside = pd.Series(True, table.frame.index, "boolean")
             for column, value in wanted.items():
-                matches = table.frame.index.isin(table.where({column: value}).frame.index)
-                inside &= pd.Series(matches, inside.index, "boolean").mask(
-                    table.text(column).isna()
-                )
+                matches = table.matches({column: value})
+                inside &= matches.astype("boolean").mask(table.text(column).isna() & ~matches)
             for group, rows in people.groups(total=True).items():
                 count, missing = inside.loc[rows].sum(), int(inside.loc[rows].isna().sum())
                 row = {"group": group, "population": name}

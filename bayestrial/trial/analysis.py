@@ -56,7 +56,7 @@ def match_controls(
         raise InputError(f"{listed(able)} match in different ways; choose one of them")
     read = _patients(subject, data)
     assert read.table is not None and section.matching is not None
-    pool = read.trial.open_table(registry, read.trial.columns, None, None, read.encoding)
+    pool = read.trial.open_table(registry, read.encoding)
     drawn = section.matching.draw(section.population(read.table), pool, seed)
     for warning in drawn.warnings():
         log.warning("%s", warning)

@@ -1,8 +1,8 @@
 """A patient table, turned into each section's data when that section is first asked for."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -10,8 +10,9 @@ from bayestrial import limits
 from bayestrial.data.events import Counts
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.data.table import Table
-from bayestrial.errors import InputError, log, suggest
+from bayestrial.errors import log
 from bayestrial.text import plural
+from bayestrial.trial.tables import TrialTables
 
 if TYPE_CHECKING:
     from bayestrial.trial.trial import Trial
@@ -27,7 +28,7 @@ class TrialData:
     table: Table | None = None
     outcomes: Outcomes | None = None
     encoding: str | None = None
-    _long: dict[str, Table] = field(default_factory=dict)
+    further: TrialTables | None = None
 
     def __post_init__(self) -> None:
         if self.table is not None:
@@ -69,7 +70,19 @@ class TrialData:
     @property
     def tables(self) -> Mapping[str, Table]:
         """The long tables that the trial file names, each read when first used."""
-        return _LongTables(self)
+        return {} if self.further is None else self.further
+
+    def tables_read(self) -> list[Table]:
+        """The patient table, and the further tables that have been used so far."""
+        further = [] if self.further is None else self.further.used()
+        return further if self.table is None else [self.table, *further]
+
+    def afresh(self) -> "TrialData":
+        """A copy that reads each section again, and logs again what it notices."""
+        if self.further is None:
+            return replace(self)
+        further = self.further.afresh()
+        return replace(self, table=further.patient_table(), further=further)
 
     def each(
         self, kind: str, sections: Mapping[str, S], read: Callable[[S, Table], Any]
@@ -95,48 +108,8 @@ class TrialData:
         if design is None or "dose" not in used or not table.has("dose"):
             return table
         positions = table.doses(design.doses, design.unit, required=False)
-        frame = table.frame.copy()
-        frame[table.header("dose")] = positions.map(
-            lambda at: None if at is None else str(design.doses[at])
-        ).astype(object)
-        return replace(table, frame=frame.where(frame.notna(), None))
+        spelt = (None if at is None else str(design.doses[at]) for at in positions)
+        return table.with_cells(table.header("dose"), spelt)
 
     def checking(self) -> AbstractContextManager[None]:
         return nullcontext() if self.table is None else self.table.checking()
-
-
-@dataclass(frozen=True)
-class _LongTables(Mapping[str, Table]):
-    data: TrialData
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.data.trial.tables)
-
-    def __len__(self) -> int:
-        return len(self.data.trial.tables)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.data.trial.tables
-
-    def __getitem__(self, name: str) -> Table:
-        if name not in self:
-            raise InputError(f"the trial file has no [tables.{name}]. {suggest(name, self)}")
-        if name not in self.data._long:
-            self.data._long[name] = self._read(name)
-        return self.data._long[name]
-
-    def _read(self, name: str) -> Table:
-        trial, main = self.data.trial, self.data.table
-        assert main is not None
-        entry = trial.tables[name]
-        aliases = trial.columns | entry.columns
-        path = trial.beside(entry.file)
-        table = trial.open_table(path, aliases, entry.sheet, main.date_order, self.data.encoding)
-        main.header("patient")
-        known = set(main.patients())
-        with table.checking():
-            for row, patient in table.patients(unique=False).dropna().items():
-                if patient not in known:
-                    table.problem(row, "patient", f'"{patient}" is not in {main.source}')
-        log.info("Read %s from %s.", plural(len(table), "row"), table.source)
-        return table

@@ -142,6 +142,7 @@ def _sample_size(section: Power, data: TrialData) -> SampleSize:
     if section.benchmark is not None and data.table is not None:
         column = section.benchmark.column
         if data.table.has(column):
+            data.table.patients()  # refuses a table with several rows for a patient
             kinds = data.table.choice(column, list(section.benchmark.rates), required=True)
             enrolled = kinds.value_counts().to_dict()
         else:

@@ -1,21 +1,24 @@
 """The trial file as an object."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from bayestrial.designs.kinds import AnyDesign
 from bayestrial.designs.response import Response
 from bayestrial.errors import InputError, suggest
 from bayestrial.estimators.kinds import AnyEndpoint
+from bayestrial.estimators.selection import Filter, overlap
 from bayestrial.files.tables import Source, read_table
 from bayestrial.files.toml import read_toml
 from bayestrial.monitoring.kinds import AnyRule
 from bayestrial.monitoring.power import Power
 from bayestrial.spec import Spec
 from bayestrial.summaries.kinds import AnySummary
+from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown
 
 if TYPE_CHECKING:
     from bayestrial.data.table import Table
@@ -27,14 +30,6 @@ DateOrder = Literal["day_first", "month_first"]
 FORMAT = 1
 _NAMED = ("monitor", "power", "endpoint", "summary")
 _OWN_COLUMNS = ("patient", "dose", "dlt", "cohort", "patients", "dlts", "response", "group")
-
-
-class LongTable(Spec):
-    """A further table, with any number of rows for a patient. `file` is beside the trial file."""
-
-    file: str
-    sheet: str | None = None
-    columns: dict[str, str] = {}
 
 
 class Study(Spec):
@@ -59,14 +54,25 @@ class Trial(Spec):
     endpoint: dict[str, AnyEndpoint] = {}
     summary: dict[str, AnySummary] = {}
     sensitivity: dict[str, Study] = {}
+    rows: Filter = {}
+    known: dict[str, Annotated[Filter, Field(min_length=1)]] = {}
 
     _path: Path | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _studies_have_sections(self) -> Self:
         for name in set(self.sensitivity) - set(self._model_sections()):
-            mend = suggest(name, self._model_sections())
-            raise ValueError(f'sensitivity: there is no section "{name}". {mend}')
+            hint = suggest(name, self._model_sections())
+            raise ValueError(f'sensitivity: there is no section "{name}". {hint}')
+        return self
+
+    @model_validator(mode="after")
+    def _joined_once(self) -> Self:
+        if twice := overlap(*(table.join for table in self.tables.values())):
+            raise ValueError(
+                f'tables: "{twice[0]}" is joined twice; give it a name of its own in each table, '
+                'with columns = { new_name = "header" }'
+            )
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -85,8 +91,16 @@ class Trial(Spec):
 
         if table is None:
             return TrialData(self)
-        found = self.open_table(table, self.columns, sheet, date_order or self.date_order, encoding)
-        return TrialData(self, found, encoding=encoding)
+        order = date_order or self.date_order
+        tables = TrialTables(
+            self._open(table, sheet, order, encoding),
+            self.rows,
+            self.known,
+            self.tables,
+            partial(self._open_beside, date_order=order, encoding=encoding),
+            ("dlt", *(rule.event for rule in self.monitor.values())),
+        )
+        return TrialData(self, tables.patient_table(), encoding=encoding, further=tables)
 
     def outcomes(self, text: str) -> "TrialData":
         """An outcome string such as "0NN 1NT", in place of a patient table."""
@@ -109,7 +123,8 @@ class Trial(Spec):
 
     def files(self) -> list[Path]:
         """The trial file and the tables that it names."""
-        return [*filter(None, [self._path]), *(self.beside(t.file) for t in self.tables.values())]
+        named = [self.beside(table.file) for table in self.tables.values() if table.file]
+        return [*filter(None, [self._path]), *dict.fromkeys(named)]
 
     def patients(self, data: Any) -> "TrialData":
         """`data` if it has been read already, and else the table that it is or names."""
@@ -143,20 +158,35 @@ class Trial(Spec):
     def beside(self, name: str) -> Path:
         return self._path.parent / name if self._path else Path(name)
 
-    def open_table(
+    def open_table(self, source: Source, encoding: str | None = None) -> "Table":
+        """A table that the trial file does not name, such as a registry, under its `columns`."""
+        return mark_unknown(self._open(source, None, self.date_order, encoding), self.known)
+
+    def _open_beside(
+        self, file: str, sheet: str | None, date_order: DateOrder | None, encoding: str | None
+    ) -> "Table":
+        return self._open(self.beside(file), sheet, date_order, encoding, file)
+
+    def _open(
         self,
         source: Source,
-        aliases: dict[str, str],
         sheet: str | None,
         date_order: DateOrder | None,
         encoding: str | None,
+        file: str | None = None,
     ) -> "Table":
+        """Every row of a file. The headers that the trial file names help to find its own."""
+        entries = [entry for entry in self.tables.values() if entry.file == file]
         sections = [*self.monitor.values(), *self.endpoint.values()]
         named = [column for section in sections for column in section.column_names()]
         named += [column for summary in self.summary.values() for column in summary._columns()]
-        expected = [aliases.get(column, column) for column in (*_OWN_COLUMNS, *named)]
+        spellings = [self.columns | entry.columns for entry in entries]
+        spellings += [] if file else [self.columns]
+        named += [column for entry in entries for column in (*entry.rows, *entry.join)]
+        named += [*_OWN_COLUMNS, *self.rows]
+        expected = [aliases.get(column, column) for aliases in spellings for column in named]
         table = read_table(source, expected=expected, sheet=sheet, encoding=encoding)
-        return replace(table, aliases=aliases, date_order=date_order)
+        return replace(table, aliases=self.columns, date_order=date_order)
 
 
 def load(path: str | Path) -> Trial:

@@ -15,7 +15,7 @@ from support import MODELS, ROOT
 from bayestrial.trial.analysis import endpoints, summarise
 from bayestrial.trial.trial import Trial, load
 
-SIMULATED = sorted(path.name for path in MODELS.iterdir() if path.is_dir() and path.name != "sshht")
+SIMULATED = sorted({path.parent.name for path in MODELS.glob("*/trial.toml")} - {"sshht"})
 ANALYSED = [name for name in SIMULATED if name != "fhcc-2186-marrow"]
 HIV = MODELS / "bmtctn-0903"
 

@@ -165,7 +165,7 @@ def test_notes_that_cannot_be_shown_do_not_lose_the_result():
         assert process("log.info('note'); print('result')", stderr=full) == (0, b"result\n", None)
 
 
-def test_a_console_in_a_windows_code_page():
+def test_a_pipe_gets_utf_8_whatever_the_code_page():
     windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
     status, out, _ = process(r"print('Zo\xeb \u2265')", env=windows)
-    assert (status, out.strip()) == (0, b"Zo\xeb \\u2265")
+    assert (status, out.strip()) == (0, "Zo\xeb \u2265".encode())

@@ -57,9 +57,7 @@ def test_not_numbers(column, typed):
         column(typed).numbers("x")
 
 
-@pytest.mark.parametrize(
-    "typed", ["2", "-1", "0.5", "x", "?", "None", "1,000", "yes?", "Unchecked"]
-)
+@pytest.mark.parametrize("typed", ["2", "-1", "0.5", "x", "?", "None", "1,000", "yes?", "Uncheck"])
 def test_not_outcomes(column, typed):
     with pytest.raises(InputError, match="is not yes or no"):
         column(typed).flags("x")
