@@ -22,7 +22,8 @@ def pending_unless(table: Table, column: str, rows: pd.Index) -> Table:
     flags = {cell: cells.as_flag(cell) for cell in set(values) if not cells.is_missing(cell)}
     if None not in flags.values():
         known |= values.isin([cell for cell, yes in flags.items() if yes]).to_numpy()
-    changed = table.with_cells(header, values.where(known, cells.UNKNOWN))
+    kept = (cell if stands else cells.UNKNOWN for cell, stands in zip(values, known, strict=True))
+    changed = table.with_cells(header, kept)
     return replace(changed, confirmed=table.confirmed | {header})
 
 

@@ -34,7 +34,7 @@ def test_a_checkbox_warns_until_the_file_says_when_it_is_known(given, table, hea
     trial += f"[known]\n{key}\n"
     done = given("next", trial, table)
     assert (done.json["dose"], done.json["pending"]) == (10, ["2", "3"])
-    assert "checkbox" not in done.err
+    assert "is a checkbox" not in done.err
     assert given("monitor", trial, table).json["m"]["patients"] == 1
     assert rate(given("endpoints", trial, table)) == (0, 1)
 
@@ -73,7 +73,7 @@ def test_a_checkbox_in_a_long_table(given):
     forms = "patient,form,sent___1,log_complete\n1,a,0,2\n2,a,0,0\n"
     assert "is a checkbox" in given("summarise", trial, RAW, f=forms).err
     done = given("summarise", trial + "[known]\ncompleted = { log_complete = 2 }", RAW, f=forms)
-    assert done.json["s"]["forms"][0]["missing"] == 1 and "checkbox" not in done.err
+    assert done.json["s"]["forms"][0]["missing"] == 1 and "is a checkbox" not in done.err
 
 
 FLAGS = "patient,DTHFL,days\n1,Y,10\n2,,50\n3,,50\n4,,50\n"

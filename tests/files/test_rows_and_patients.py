@@ -28,7 +28,7 @@ def test_response_power_and_a_registry_refuse_repeats():
     table = pd.DataFrame({"USUBJID": ["a", "a"], "response": [1, 1], "risk": ["low", "low"]})
     with pytest.raises(bt.InputError, match="is also in row 0"):
         _ = bt.Trial(response={}).read(table).response
-    power = {"benchmark": {"column": "risk", "rates": {"low": 0.2}}, "alternative": 0.5}
+    power = {"benchmark": {"column": "risk", "rates": {"low": 0.2}}, "alternative_rate": 0.5}
     with pytest.raises(bt.InputError, match="is also in row 0"):
         bt.power(bt.Trial(power={"p": power | {"patients": 20}}), table)
     matched = {"kind": "matched", "column": "response", "controls": "controls"}
