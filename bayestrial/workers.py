@@ -3,8 +3,7 @@
 import os
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -12,10 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bayestrial.errors import InputError, log
+from bayestrial.progress import Work, advance, progress, tracked, working
+
+__all__ = ["advance", "progress", "run_tasks", "seeded_blocks", "working"]
 
 T = TypeVar("T")
 
-QUIET_SECONDS = 3.0
 CONNECT_SECONDS = 10
 
 _task = threading.local()
@@ -35,21 +36,29 @@ def run_tasks(
     label: str,
     scheduler: str | None = None,
 ) -> list[T]:
-    """`function(*task)` for each task, in order. For Dask, both must pickle."""
+    """`function(*task)` for each task, in order. For Dask, both must pickle.
+
+    Long work shows its progress under `label`. A long task calls `advance` as it goes.
+    """
     if scheduler is not None:
         return _on_cluster(function, tasks, label, scheduler)
     if getattr(_task, "running", False):  # the cores are already shared out
-        return [function(*task) for task in tasks]
+        return [function(*task) for task in progress(tasks, len(tasks), label)]
     # NumPy releases the interpreter lock, so threads fill the cores without copying any data.
     # Threads inside a small matrix product would only wait on each other.
     with _libraries().limit(limits=1, user_api="blas"):
         if len(tasks) < 2:
-            return [function(*task) for task in tasks]
-        pool = ThreadPoolExecutor(_cores())
-        try:
-            return list(progress(pool.map(partial(_run, function), tasks), len(tasks), label))
-        finally:
-            pool.shutdown(cancel_futures=True)
+            return [function(*task) for task in progress(tasks, len(tasks), label)]
+        with tracked(len(tasks), label) as work, ThreadPoolExecutor(_cores()) as pool:
+            try:
+                return list(pool.map(partial(_run_step, work, function), tasks))
+            finally:
+                work.abandoned = True
+
+
+def _run_step(work: Work, function: Callable[..., T], task: tuple[Any, ...]) -> T:
+    with work.step():
+        return _run(function, task)
 
 
 def _run(function: Callable[..., T], task: tuple[Any, ...]) -> T:
@@ -65,16 +74,6 @@ def _libraries() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
-
-
-def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
-    """`items`, with a note every few seconds on how many are done."""
-    noted = time.monotonic()
-    for done, item in enumerate(items, start=1):
-        yield item
-        if time.monotonic() - noted > QUIET_SECONDS and done < total:
-            log.info("%s: %d%% done.", label, 100 * done // total)
-            noted = time.monotonic()
 
 
 def _cores() -> int:
@@ -98,4 +97,4 @@ def _on_cluster(
         if not client.nthreads():
             log.warning("The cluster has no workers yet; waiting for one.")
         futures = [client.submit(partial(_run, function, task), pure=False) for task in tasks]
-        return list(progress((future.result() for future in futures), len(futures), label))
+        return [future.result() for future in progress(futures, len(futures), label)]

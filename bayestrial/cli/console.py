@@ -14,12 +14,37 @@ from bayestrial.text import printable
 SYSTEM_FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
+BAR_WIDTH = 20
 
 
 class _Notes(logging.Handler):
+    """Notes as lines. On a terminal, progress is a bar that is redrawn in place."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.redraws = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._drawn = 0
+
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        _say(prefix + printable(record.getMessage()))
+        line = printable(record.getMessage())
+        if self.redraws and hasattr(record, "progress"):
+            self._draw("" if record.progress is None else _bar(record.progress, line))
+        else:
+            self._draw("")
+            _say(("Warning: " if record.levelno >= logging.WARNING else "") + line)
+
+    def _draw(self, bar: str) -> None:
+        if bar or self._drawn:
+            _say(f"\r{bar.ljust(self._drawn)}\r", end="")
+        self._drawn = len(bar)
+
+
+def _bar(done: float, line: str) -> str:
+    """A bar and its words, short enough not to wrap."""
+    columns = 80
+    with suppress(OSError, ValueError):
+        columns = os.get_terminal_size(sys.stderr.fileno()).columns or columns
+    return f"[{'#' * int(BAR_WIDTH * done):-<{BAR_WIDTH}}] {line}"[: columns - 1]
 
 
 def guarded(run: Callable[[], object]) -> int:
@@ -66,10 +91,10 @@ def guarded(run: Callable[[], object]) -> int:
     return 0
 
 
-def _say(line: str) -> None:
+def _say(line: str, end: str = "\n") -> None:
     """A note that cannot be shown must not cost the user the result."""
     try:
-        print(line, file=sys.stderr, flush=True)
+        print(line, end=end, file=sys.stderr, flush=True)
     except OSError:
         _discard(sys.stderr)
 

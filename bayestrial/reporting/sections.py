@@ -78,8 +78,9 @@ def listening() -> Iterator[dict[str, int]]:
     def keep(record: logging.LogRecord) -> bool:
         message = record.getMessage()
         new = message not in heard
-        if record.funcName != "progress":
-            heard[message] = record.levelno
+        if hasattr(record, "progress"):
+            return record.levelno >= wanted
+        heard[message] = record.levelno
         return new and record.levelno >= wanted
 
     log.setLevel(min(wanted, logging.INFO))
