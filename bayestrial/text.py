@@ -1,11 +1,41 @@
 """Numbers and users' text as they appear in sentences and tables."""
 
+import math
 import re
 from collections.abc import Iterable
+from decimal import ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal
 
 _UNPRINTABLE = re.compile(
     "[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
+_SPEC = re.compile(r"(?:\.(?P<digits>\d+))?(?P<kind>[efg%])$")
+_SOUND_DIGITS = 12  # of a computed number; those beyond may be the error of binary arithmetic
+_WIDE = Context(prec=1000)
+
+
+def rounded(value: float, spec: str = ".3f", *, down: bool = False) -> str:
+    """`value` as the format `spec` shows it, but with a half rounded away from zero, as in SAS.
+
+    Every rounded number that is shown passes through here. So 36.25 is 36.3, and 2.675 is 2.68
+    though its binary form is a little less. A limit on a dose is rounded `down`.
+    """
+    found = _SPEC.search(spec)
+    if found is None or not math.isfinite(value):
+        return format(value, spec)
+    exact, digits = Decimal(repr(float(value))), int(found["digits"] or 6)
+    first = exact.adjusted()  # the powers of ten of the first digit, and of the last one shown
+    last = {"f": -digits, "%": -digits - 2, "e": first - digits, "g": first - max(digits, 1) + 1}[
+        found["kind"]
+    ]
+    if first - last < _SOUND_DIGITS - 1:
+        exact = Context(prec=_SOUND_DIGITS).create_decimal(exact)
+    shown = exact.quantize(Decimal(f"1e{last}"), ROUND_FLOOR if down else ROUND_HALF_UP, _WIDE)
+    return format(float(shown) + 0.0, spec)  # adding zero drops the sign of -0.0
+
+
+def percent(proportion: float) -> str:
+    """As in "95%" and "97.5%"."""
+    return f"{rounded(100 * proportion, '.4g')}%"
 
 
 def printable(text: str) -> str:
@@ -15,7 +45,7 @@ def printable(text: str) -> str:
 
 def plural(count: float, noun: str, nouns: str = "") -> str:
     """As in "1 patient" and "3 patients"."""
-    return f"{count:,.0f} {noun if count == 1 else nouns or noun + 's'}"
+    return f"{rounded(count, ',.0f')} {noun if count == 1 else nouns or noun + 's'}"
 
 
 def listed(items: Iterable[object], most: int = 20) -> str:
@@ -29,11 +59,11 @@ def listed(items: Iterable[object], most: int = 20) -> str:
 def chance(probability: float, beside: float | None = None, digits: int = 2) -> str:
     """A probability, with enough digits to tell it from 0, 1 and the threshold `beside` it."""
     for shown in range(digits, 7):
-        rounded = round(probability, shown)
-        if rounded != beside and (0 < rounded < 1 or shown >= 4):
+        text = rounded(probability, f".{shown}f")
+        if float(text) != beside and (0 < float(text) < 1 or shown >= 4):
             break
     if probability in (0, 1):
         return f"{probability:g}"
-    if not 0 < rounded < 1:
-        return "over 0.9999" if rounded else "under 0.0001"
-    return f"{probability:.{shown}f}"
+    if not 0 < float(text) < 1:
+        return "over 0.9999" if float(text) else "under 0.0001"
+    return text

@@ -103,8 +103,3 @@ def pending_note(pending: tuple[str, ...]) -> list[Block]:
             f"Left out, with no outcome yet: {plural(len(pending), 'patient')} ({listed(pending)})."
         )
     ]
-
-
-def percent(value: float) -> str:
-    """A level or a benchmark, as in "95%"."""
-    return f"{100 * value:.4g}%"

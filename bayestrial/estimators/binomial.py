@@ -5,6 +5,8 @@ from typing import Literal
 
 from scipy import special
 
+from bayestrial.text import rounded
+
 Test = Literal["exact", "chi_square"]
 
 
@@ -31,11 +33,11 @@ def one_sided_p(events: int, patients: int, benchmark: float, higher: bool, test
 
 
 def share(count: float, total: float) -> str:
-    """As in "3/12 (25%)". A percentage is rounded half up, and never to 0 or 100."""
+    """As in "3/12 (25%)". A percentage is never rounded to 0 or 100."""
     if not total:
         return "0/0"
-    percent = math.floor(100 * count / total + 0.5)
+    percent = int(rounded(100 * count / total, ".0f"))
     shown = (
         "<1" if count and not percent else ">99" if count < total and percent == 100 else percent
     )
-    return f"{count:.0f}/{total:.0f} ({shown}%)"
+    return f"{int(count)}/{int(total)} ({shown}%)"

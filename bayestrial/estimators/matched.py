@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayestrial.data.table import Table
-from bayestrial.estimators.base import Samples, pending_note, percent, samples
+from bayestrial.estimators.base import Samples, pending_note, samples
 from bayestrial.estimators.binomial import share
 from bayestrial.estimators.matching import Matching
 from bayestrial.estimators.proportion import Binary, p_text
 from bayestrial.estimators.selection import Tables
 from bayestrial.numerics import Array
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import listed, plural
+from bayestrial.text import listed, percent, plural
 
 
 class Matched(Binary):

@@ -15,7 +15,6 @@ from bayestrial.estimators.base import (
     Sample,
     Samples,
     pending_note,
-    percent,
     questions,
     samples,
 )
@@ -25,7 +24,7 @@ from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.question import Question
 from bayestrial.priors import Beta
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import chance
+from bayestrial.text import chance, percent, rounded
 
 
 class Binary(Endpoint):
@@ -179,7 +178,7 @@ class ProportionResult(Result):
             return f"{opening}No patient has an outcome yet."
         text = (
             f"{opening}{share(row['events'], row['patients'])}, with {percent(spec.level)} "
-            f"limits {row['lower']:.3f} to {row['upper']:.3f}."
+            f"limits {rounded(row['lower'], '.3f')} to {rounded(row['upper'], '.3f')}."
         )
         if spec.benchmark is None:
             return text
@@ -188,7 +187,7 @@ class ProportionResult(Result):
         side = "above" if spec.higher_is_better else "below"
         return (
             f"{text} {'Success' if row['success'] else 'Success is not shown'}: the one-sided "
-            f"{test} test for a rate {side} the benchmark of {row['benchmark']:.3g} gives "
+            f"{test} test for a rate {side} the benchmark of {rounded(row['benchmark'], '.3g')} gives "
             f"p {p_text(row['p_value'], alpha)}, against {alpha:g}. "
             f"P(better than the benchmark) is {chance(row['p_better'])}."
         )

@@ -17,7 +17,6 @@ from bayestrial.estimators.base import (
     Sample,
     Samples,
     pending_note,
-    percent,
     questions,
     samples,
 )
@@ -29,7 +28,7 @@ from bayestrial.numerics import Array
 from bayestrial.priors import Gamma
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive
-from bayestrial.text import chance
+from bayestrial.text import chance, percent, rounded
 
 _NAMES = {"survival": "survival", "incidence": "the cumulative incidence"}
 
@@ -260,13 +259,13 @@ class TimeToEventResult(Result):
         start = f"{opening} day {row['day']:g}, {_NAMES[spec.reported]} is"
         if not row["estimable"]:
             return f"{start} not estimable: no patient has been followed that long."
-        ends = f"{percent(spec.level)} limits {row['lower']:.3f} to {row['upper']:.3f}"
+        ends = f"{percent(spec.level)} limits {rounded(row['lower'], '.3f')} to {rounded(row['upper'], '.3f')}"
         ends = "no limits" if np.isnan(row["lower"]) else ends
-        text = f"{start} {row['estimate']:.3f} ({ends}; n = {patients})."
+        text = f"{start} {rounded(row['estimate'], '.3f')} ({ends}; n = {patients})."
         if spec.benchmark is None:
             return text
         end, side = ("lower", "above") if spec.wants_higher else ("upper", "below")
-        benchmark = f"the benchmark of {row['benchmark']:.3g}"
+        benchmark = f"the benchmark of {rounded(row['benchmark'], '.3g')}"
         if pd.isna(row["success"]):
             verdict = f"With no limits there is no verdict against {benchmark}."
         elif row["success"]:

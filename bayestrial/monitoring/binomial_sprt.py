@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 from bayestrial.monitoring.counted import CountThreshold
 from bayestrial.monitoring.wald import Wald, signed
 from bayestrial.numerics import Array
+from bayestrial.text import rounded
 
 
 class BinomialSPRT(Wald, CountThreshold):
@@ -32,6 +33,6 @@ class BinomialSPRT(Wald, CountThreshold):
     def criterion(self) -> str:
         line = self.lines()
         return (
-            f"the events reach {line['slope']:.4f} x patients {signed(line['intercept'])}, "
+            f"the events reach {rounded(line['slope'], '.4f')} x patients {signed(line['intercept'])}, "
             f"{self._line_of('for binomial data,')}"
         )

@@ -12,7 +12,7 @@ from bayestrial.monitoring.counted import CountRule
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.monitoring.walk import walk
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import chance, listed, plural
+from bayestrial.text import chance, listed, plural, rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +80,7 @@ class TimedBoundary(Result):
         first = shown.iloc[0]
         lead = (
             f"The rule is triggered by {plural(first['events'], 'event')} in less than "
-            f"{first['exposure_years']:.3f} patient-years, or by more events as the table shows."
+            f"{rounded(first['exposure_years'], '.3f')} patient-years, or by more events as the table shows."
         )
         blocks: list[Block] = [
             Text(lead, "lead"),
@@ -94,11 +94,13 @@ class TimedBoundary(Result):
         notes = []
         if shown["exposure_years"].iloc[-1] > most:
             notes.append(
-                f"The trial can gather at most {most:.3f} patient-years, so "
+                f"The trial can gather at most {rounded(most, '.3f')} patient-years, so "
                 f"{shown['events'].iloc[-1]} or more events always trigger the rule."
             )
         if other := self.rule.lines().get("other_intercept"):
-            notes.append(f"The test's other line, with an intercept of {other:.4f}, is not used.")
+            notes.append(
+                f"The test's other line, with an intercept of {rounded(other, '.4f')}, is not used."
+            )
         return [*blocks, Text(" ".join([*notes, "A year is 365.25 days."]), "note")]
 
 

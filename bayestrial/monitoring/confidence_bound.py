@@ -8,6 +8,7 @@ from bayestrial.monitoring.base import log_odds, one_threshold
 from bayestrial.monitoring.counted import CountThreshold
 from bayestrial.numerics import Array
 from bayestrial.spec import Probability
+from bayestrial.text import rounded
 
 
 def binomial_evidence(events: Array, patients: Array, rate: float) -> Array:
@@ -33,6 +34,6 @@ class ConfidenceBound(CountThreshold):
 
     def criterion(self) -> str:
         return (
-            f"the lower limit of the one-sided {100 * special.expit(self.threshold()):.6g}% "
+            f"the lower limit of the one-sided {rounded(100 * special.expit(self.threshold()), '.6g')}% "
             f"Clopper-Pearson confidence interval is above {self.null_rate:g}"
         )

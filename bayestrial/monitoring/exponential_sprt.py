@@ -6,6 +6,7 @@ from typing import Literal
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.monitoring.wald import Wald, signed
 from bayestrial.numerics import Array
+from bayestrial.text import rounded
 
 
 class ExponentialSPRT(Wald, TimedRule):
@@ -33,6 +34,6 @@ class ExponentialSPRT(Wald, TimedRule):
     def criterion(self) -> str:
         line = self.lines()
         return (
-            f"the patient-years are below {line['slope']:.4f} x events "
+            f"the patient-years are below {rounded(line['slope'], '.4f')} x events "
             f"{signed(line['intercept'])}, {self._line_of('for censored exponential times,')}"
         )

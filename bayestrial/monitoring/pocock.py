@@ -8,6 +8,7 @@ from bayestrial.monitoring.confidence_bound import binomial_evidence
 from bayestrial.monitoring.counted import CountThreshold
 from bayestrial.numerics import Array
 from bayestrial.spec import Probability
+from bayestrial.text import rounded
 
 
 class Pocock(CountThreshold):
@@ -25,5 +26,5 @@ class Pocock(CountThreshold):
     def criterion(self) -> str:
         return (
             f"the exact one-sided binomial test of a rate of {self.null_rate:g} gives a p-value "
-            f"below {special.expit(-self.threshold()):.4g} (Pocock's boundary)"
+            f"below {rounded(special.expit(-self.threshold()), '.4g')} (Pocock's boundary)"
         )

@@ -12,6 +12,7 @@ from bayestrial.monitoring.histories import Histories
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.numerics import Array
 from bayestrial.spec import Probability
+from bayestrial.text import rounded
 
 
 class _Certainty(Threshold):
@@ -32,7 +33,7 @@ class _Certainty(Threshold):
     def _criterion(self, prior: str) -> str:
         return (
             f"the posterior probability that the rate is above {self.null_rate:g} is more than "
-            f"{self._certainty():.6g}, under a {prior}"
+            f"{rounded(self._certainty(), '.6g')}, under a {prior}"
         )
 
 

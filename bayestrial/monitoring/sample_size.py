@@ -13,7 +13,7 @@ from bayestrial.estimators.binomial import Test
 from bayestrial.monitoring.power import Power
 from bayestrial.monitoring.proportion import OneSided, intervals, ruling_out
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import plural
+from bayestrial.text import plural, rounded
 
 _TESTS: dict[Test, str] = {"chi_square": "chi-square", "exact": "exact binomial"}
 _INTERVALS = {"exact": "Clopper-Pearson", "wilson": "Wilson", "wald": "Wald"}
@@ -91,13 +91,15 @@ class SampleSize(Result):
         side = "least" if first["null_rate"] < section.alternative_rate else "most"
         lead = (
             f"With {plural(first['patients'], 'patient')}, the one-sided {_TESTS[section.test]} "
-            f"test at alpha {section.alpha:g} has {power:.1%} power"
+            f"test at alpha {section.alpha:g} has {rounded(power, '.1%')} power"
             f"{' (normal approximation)' * normal} to tell a rate of {section.alternative_rate:g} "
-            f"from {first['null_rate']:.4g}."
+            f"from {rounded(first['null_rate'], '.4g')}."
         )
         blocks: list[Block] = [Text(lead, "lead")]
         if first["exact_size"] > section.alpha * (1 + 1e-9):
-            size = f"{first['exact_size']:.1%}, above the nominal {100 * section.alpha:g}%"
+            size = (
+                f"{rounded(first['exact_size'], '.1%')}, above the nominal {100 * section.alpha:g}%"
+            )
             blocks.append(Text(f"The true size of this test is {size}.", "warning"))
         labels = {"events": f"Rejects with at {side}", "exact_size": "True size"}
         shown = self.tests.assign(test=self.tests["test"].map(_TESTS))
@@ -118,7 +120,7 @@ class SampleSize(Result):
     def _cohort_blocks(self) -> list[Block]:
         blocks: list[Block] = []
         if self.mix is not None:
-            text = f"The benchmark, weighted by the mix below, is {self.benchmark:.4g}."
+            text = f"The benchmark, weighted by the mix below, is {rounded(self.benchmark, '.4g')}."
             blocks += [Text(text), Grid(self.mix, formats={"weight": "g", "rate": "g"})]
         if treated := self.treated:
             dose = "" if treated.mtd is None else f" at dose {treated.mtd}"

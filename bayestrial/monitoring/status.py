@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayestrial.monitoring.base import Rule
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import chance, listed, plural
+from bayestrial.text import chance, listed, plural, rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +80,7 @@ class Status(Result):
             f"{plural(self.events, 'event')} among {plural(self.patients, 'patient')}"
         )
         if self.exposure_years is not None:
-            now += f", in {self.exposure_years:.3f} patient-years"
+            now += f", in {rounded(self.exposure_years, '.3f')} patient-years"
         blocks: list[Block] = [
             Text(lead, "lead"),
             *(Text(warning, "warning") for warning in self.warnings),

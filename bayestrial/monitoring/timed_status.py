@@ -14,7 +14,7 @@ from bayestrial.monitoring.histories import Histories
 from bayestrial.monitoring.status import Status
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.results import Grid
-from bayestrial.text import plural
+from bayestrial.text import plural, rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,14 +35,14 @@ class TimedStatus(Status):
     def _when(self, look: dict[str, Any]) -> str:
         when = "now" if pd.isna(look["date"]) else f"at the look on {look['date']}"
         return (
-            f"{when}, with {plural(look['events'], 'event')} in {look['exposure_years']:.3f} "
-            f"patient-years against a boundary of {look['boundary_years']:.3f}"
+            f"{when}, with {plural(look['events'], 'event')} in {rounded(look['exposure_years'], '.3f')} "
+            f"patient-years against a boundary of {rounded(look['boundary_years'], '.3f')}"
         )
 
     def _nearness(self) -> str:
         text = "So few events cannot trigger the rule."
         if self.boundary_years is not None:
-            text = f"The boundary for that many events is {self.boundary_years:.3f} patient-years."
+            text = f"The boundary for that many events is {rounded(self.boundary_years, '.3f')} patient-years."
         if self.events_to_trigger:
             more = plural(self.events_to_trigger, "more event")
             text += f" With no more patient-time, {more} would cross the boundary."

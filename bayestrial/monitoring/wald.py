@@ -6,6 +6,7 @@ import numpy as np
 
 from bayestrial.monitoring.base import Threshold
 from bayestrial.spec import Probability
+from bayestrial.text import rounded
 
 
 class Wald(Threshold):
@@ -80,4 +81,4 @@ class Wald(Threshold):
 
 def signed(value: float) -> str:
     """As in "+ 0.738" and "- 1.741"."""
-    return f"{'-' if value < 0 else '+'} {abs(value):.4f}"
+    return f"{'-' if value < 0 else '+'} {rounded(abs(value), '.4f')}"

@@ -7,7 +7,7 @@ from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
 from bayestrial.designs.boin import BOIN
 from bayestrial.designs.response import Response
-from bayestrial.estimators.base import WeightedBenchmark, percent
+from bayestrial.estimators.base import WeightedBenchmark
 from bayestrial.estimators.kinds import AnyEndpoint
 from bayestrial.estimators.matched import Matched
 from bayestrial.estimators.time_to_event import TimeToEvent
@@ -26,7 +26,7 @@ from bayestrial.reporting.sections import (
     section,
 )
 from bayestrial.results import Grid, Result, Text
-from bayestrial.text import listed
+from bayestrial.text import listed, percent
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.monitoring import about, power
 from bayestrial.trial.planning import operating_characteristics

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from bayestrial.text import printable
+from bayestrial.text import printable, rounded
 
 LINE_WIDTH = 100
 
@@ -78,9 +78,8 @@ def _cell(value: Any, spec: str) -> str:
     if isinstance(value, pd.Timestamp):
         return value.date().isoformat()
     if pd.api.types.is_float(value):
-        shown = format(value, ".10g" if spec == "g" else spec or ".3f")
-        return shown.removeprefix("-") if not shown.strip("-0.") else shown
-    return format(value, spec) if spec not in ("", "g") else printable(str(value))
+        return rounded(value, ".10g" if spec == "g" else spec or ".3f")
+    return rounded(value, spec) if spec not in ("", "g") else printable(str(value))
 
 
 def as_text(blocks: Iterable[Block]) -> str:

@@ -11,6 +11,7 @@ from bayestrial.data.table import Table
 from bayestrial.estimators.binomial import share
 from bayestrial.estimators.selection import Filter, Population, Selection, Tables, overlap
 from bayestrial.results import Block, Grid, Result
+from bayestrial.text import rounded
 
 STATISTICS = ["mean", "sd", "median", "q1", "q3", "minimum", "maximum"]
 LABELS = {"n": "n", "sd": "SD", "q1": "Q1", "q3": "Q3"}
@@ -151,7 +152,11 @@ def figure(value: float) -> str:
     """Three significant figures, but every whole digit, and no exponent in a large number."""
     if pd.isna(value):
         return "-"
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.{4 if abs(value) >= 100 else 3}g}"
+    return (
+        rounded(value, ",.0f")
+        if abs(value) >= 999.5
+        else rounded(value, ".4g" if abs(value) >= 100 else ".3g")
+    )
 
 
 def figures(frame: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:

@@ -6,7 +6,6 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from bayestrial.data.table import Table
-from bayestrial.estimators.base import percent
 from bayestrial.estimators.binomial import exact_limits
 from bayestrial.estimators.selection import Population, overlap
 from bayestrial.results import Text
@@ -20,6 +19,7 @@ from bayestrial.summaries.base import (
     refuse_repeats,
     shares,
 )
+from bayestrial.text import percent
 
 
 class Biodistribution(LongSummary):

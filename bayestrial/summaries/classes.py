@@ -9,7 +9,6 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from bayestrial.data import cells
 from bayestrial.data.table import Table
-from bayestrial.estimators.base import percent
 from bayestrial.estimators.binomial import exact_limits
 from bayestrial.estimators.bounds import Bounds
 from bayestrial.estimators.selection import Population, Wanted
@@ -17,6 +16,7 @@ from bayestrial.results import Block, Grid, Text
 from bayestrial.spec import Probability, Spec
 from bayestrial.summaries.base import SummaryResult, counted, each_group, shares, unrepeated
 from bayestrial.summaries.visits import ByVisit
+from bayestrial.text import percent
 
 Condition = Annotated[
     Annotated[Bounds, Tag("bounds")] | Annotated[Wanted, Tag("values")],

@@ -10,7 +10,6 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from bayestrial.data.table import Table
-from bayestrial.estimators.base import percent
 from bayestrial.estimators.binomial import share
 from bayestrial.estimators.selection import ALL, Cell, Population, in_order, labels, overlap
 from bayestrial.results import Block, Text
@@ -25,7 +24,7 @@ from bayestrial.summaries.base import (
     unrepeated,
 )
 from bayestrial.summaries.noncompartmental import PARAMETERS, Trapezoid, area, parameters
-from bayestrial.text import listed
+from bayestrial.text import listed, percent
 
 _SHOWN = ["mean", "sd", "lower", "upper", "geometric_mean", "median", "minimum", "maximum"]
 _NAMES = {"auc_last": "AUC to last", "auc_inf": "AUC to infinity", "half_life": "Half-life"}

@@ -12,6 +12,7 @@ from bayestrial.inference.dose_fit import DoseFit
 from bayestrial.models.separate_rates import SeparateRates
 from bayestrial.reporting.pictures import style
 from bayestrial.reporting.pictures.style import BLUE, GREY, INK, RED
+from bayestrial.text import percent, rounded
 
 Standing = Recommendation | DoseFit
 
@@ -41,7 +42,7 @@ def curve(result: Standing, panel: SubFigure) -> float:
     x, tried = np.arange(len(table)), table.patients.to_numpy() > 0
     sampled = isinstance(result, DoseFit)
     ends = [table[f"{'hdi_' * sampled}{end}"] for end in ("lower", "upper")]
-    band = f"{style.percent(result.level)} {'HDI' if sampled else 'interval'}"
+    band = f"{percent(result.level)} {'HDI' if sampled else 'interval'}"
     axes = style.frame(panel, dose_label(design), "DLT rate")
     # With no curve, an untried dose keeps its prior, and would look safer than a toxic one below.
     joined = has_curve(result)
@@ -91,7 +92,7 @@ def mtd(result: Standing, panel: SubFigure) -> float:
 
 
 def _share(chance: float) -> str:
-    return "" if chance < 0.005 else ">0.99" if chance >= 0.995 else f"{chance:.2f}"
+    return "" if chance < 0.005 else ">0.99" if chance >= 0.995 else rounded(chance, ".2f")
 
 
 def history(result: Standing, panel: SubFigure) -> float:

@@ -11,6 +11,7 @@ from bayestrial.estimators.proportion import ProportionResult
 from bayestrial.estimators.time_to_event import TimeToEventResult
 from bayestrial.reporting.pictures import style
 from bayestrial.summaries.base import heading
+from bayestrial.text import percent
 
 MOST_BANDS = 2
 
@@ -32,7 +33,7 @@ def curve(result: TimeToEventResult, panel: SubFigure) -> float:
         look = style.series(index)
         label = style.wrapped(f"{heading(spec.by)}: {name}", 60, 1) if spec.by else "Estimate"
         axes.step(steps.day, steps.estimate, where="post", label=label, **look)
-        limits = None if index else f"{style.percent(spec.level)} pointwise limits"
+        limits = None if index else f"{percent(spec.level)} pointwise limits"
         if len(groups) <= MOST_BANDS:
             # Each step's limits hold up to the next step, even where that one has none.
             ends = np.repeat(steps[["lower", "upper"]].to_numpy(), 2, axis=0)[:-1].T
@@ -74,7 +75,7 @@ def proportion(result: ProportionResult, panel: SubFigure) -> float:
     spec, rows = result.endpoint, result.estimates
     axes, y = panel.subplots(), np.arange(len(rows))
     axes.plot(rows.estimate, y, "o", color=style.BLUE, label="Observed", clip_on=False)
-    limits = f"{style.percent(spec.level)} Clopper-Pearson limits"
+    limits = f"{percent(spec.level)} Clopper-Pearson limits"
     axes.hlines(y, rows.lower, rows.upper, color=style.BLUE, label=limits)
     if spec.benchmark is not None:
         axes.plot(rows.benchmark.astype(float), y, "D", color=style.RED, label="Benchmark")

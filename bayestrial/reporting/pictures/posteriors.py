@@ -14,6 +14,7 @@ from bayestrial.inference.response_fit import ResponseFit
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.reporting.pictures import style
 from bayestrial.reporting.pictures.style import BLUE, GREY, INK, PALE_BLUE, RED
+from bayestrial.text import percent, rounded
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,7 +38,7 @@ def density(fit: Fit, panel: SubFigure) -> float:
         assert isinstance(fit, QuestionFit)
         _histogram(fit, axes)
     if limit is not None:
-        axes.axvline(limit, color=RED, linestyle="--", label=f"{called}, {limit:.3g}")
+        axes.axvline(limit, color=RED, linestyle="--", label=f"{called}, {rounded(limit, '.3g')}")
     axes.set_xlim(0, 1)
     return 2.5
 
@@ -52,8 +53,8 @@ def _beta(fit: Fit, model: BetaBinomial, axes: Axes) -> None:
     axes.plot(x, after(x), color=BLUE, label="Posterior")
     axes.plot(x, stats.beta.pdf(x, model.prior.a, model.prior.b), ":", color=GREY, label="Prior")
     region = exact.hpd(fit.level)
-    spans = " and ".join(f"{low:.3f} to {high:.3f}" for low, high in region)
-    label = f"{style.percent(fit.level)} HPD, {spans}"
+    spans = " and ".join(f"{rounded(low, '.3f')} to {rounded(high, '.3f')}" for low, high in region)
+    label = f"{percent(fit.level)} HPD, {spans}"
     for index, (low, high) in enumerate(region):
         inside = np.linspace(low, high, 300).clip(x[0], x[-1])
         axes.fill_between(inside, after(inside), color=PALE_BLUE, label=None if index else label)
@@ -71,7 +72,7 @@ def _histogram(fit: QuestionFit, axes: Axes) -> None:
         if group == "posterior":
             axes.set_ylim(0, 1.1 * heights.max())
     low, high = first["hdi_lower"], first["hdi_upper"]
-    label = f"{style.percent(fit.level)} HDI, {low:.3f} to {high:.3f}"
+    label = f"{percent(fit.level)} HDI, {rounded(low, '.3f')} to {rounded(high, '.3f')}"
     axes.axvspan(low, high, color=PALE_BLUE, zorder=0, label=label)
 
 
@@ -159,7 +160,7 @@ def _many_counts(fit: Fit, name: str, axes: Axes) -> None:
     for group, shift, colour, width in (("prior", -0.15, GREY, 1.5), ("posterior", 0.15, BLUE, 4)):
         draws = _elements(fit.idata[f"{group}_predictive"].to_dataset()[name])
         ends = np.array([np.quantile(d, tails, method="inverted_cdf") for _, d in draws]).T
-        label = f"{group.title()} predictive, {style.percent(fit.level)}"
+        label = f"{group.title()} predictive, {percent(fit.level)}"
         axes.vlines(x + shift, *ends, color=colour, lw=width, capstyle="round", label=label)
     axes.plot(x, [float(count) for _, count in seen], "D", color=INK, mfc="white", label="Observed")
     top = 3 * max(ends.max(), *(float(count) for _, count in seen), 1)

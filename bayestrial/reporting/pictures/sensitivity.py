@@ -13,6 +13,7 @@ from bayestrial.inference.cases import DoseCase, QuestionCase
 from bayestrial.inference.sensitivity_table import PriorRow, Sensitivity
 from bayestrial.inference.tipping import Stretches
 from bayestrial.reporting.pictures import style
+from bayestrial.text import percent, rounded
 
 MOST_LABELS = 30
 _STRIP_INCHES = 0.95
@@ -33,7 +34,7 @@ def _decision(result: Sensitivity, decision: Any) -> str:
     if isinstance(case, DoseCase):
         return "no dose" if decision is None else style.wrapped(f"dose {decision}", 24, 1)
     limit = case.subject.certainty
-    return f"P {'>' if decision else chr(0x2264)} {limit:.3g}"
+    return f"P {'>' if decision else chr(0x2264)} {rounded(limit, '.3g')}"
 
 
 def _label(row: PriorRow) -> str:
@@ -54,11 +55,13 @@ def _estimates(result: Sensitivity, axes: Axes) -> None:
     else:
         what, limit, name = "response rate", case.subject.threshold, "Threshold"
     prefix, y = "hpd_" * ("hpd_lower" in table), np.arange(len(table))
-    band = f"{style.percent(result.level)} {'HPD' if prefix else 'interval'}"
+    band = f"{percent(result.level)} {'HPD' if prefix else 'interval'}"
     axes.plot(table["mean"], y, "o", color=style.BLUE, label="Mean")
     axes.hlines(y, table[f"{prefix}lower"], table[f"{prefix}upper"], color=style.BLUE, label=band)
     if limit is not None:
-        axes.axvline(limit, color=style.RED, linestyle="--", label=f"{name}, {limit:.3g}")
+        axes.axvline(
+            limit, color=style.RED, linestyle="--", label=f"{name}, {rounded(limit, '.3g')}"
+        )
     step = -(-len(y) // MOST_LABELS)
     shown = result._rows[::step]
     axes.set_yticks(y[::step], [style.wrapped(_label(row), 44, 1) for row in shown])
@@ -92,9 +95,9 @@ def _strip(result: Sensitivity, found: Stretches, axes: Axes) -> None:
             axes.text(middle, 0.6, text, transform=axes.transAxes, ha="center", va="center", size=8)
     present = result._case.model.prior.settings()[found.setting]
     axes.plot([present], [0.1], "^", color=style.INK, clip_on=False)
-    tips = ", ".join(f"{edge:.3g}" for edge in edges[1:-1])
+    tips = ", ".join(rounded(edge, ".3g") for edge in edges[1:-1])
     title = f"Tipping point{'s' * (len(edges) > 3)}: {tips}" if tips else "No tipping point"
-    title += f" (searched from {edges[0]:.3g} to {edges[-1]:.3g})"
+    title += f" (searched from {rounded(edges[0], '.3g')} to {rounded(edges[-1], '.3g')})"
     axes.set_title(style.wrapped(title, 60, 2), loc="left", size=8)
     axes.set(xlim=edges[[0, -1]], ylim=(0, 1), yticks=[])
     setting = found.setting.replace("_", " ")

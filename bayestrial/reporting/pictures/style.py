@@ -58,10 +58,6 @@ def wrapped(text: object, width: int = 30, lines: int = 3) -> str:
     return textwrap.fill(shown, width)
 
 
-def percent(level: float) -> str:
-    return f"{100 * level:g}%"
-
-
 def frame(panel: SubFigure, xlabel: str, ylabel: str) -> Axes:
     axes = panel.subplots()
     axes.set(xlabel=wrapped(xlabel, 90), ylabel=wrapped(ylabel, 36))
