@@ -27,7 +27,6 @@ from .monitoring.kinds import ConfidenceBound as ConfidenceBound
 from .monitoring.kinds import ExponentialPosterior as ExponentialPosterior
 from .monitoring.kinds import ExponentialSPRT as ExponentialSPRT
 from .monitoring.kinds import Pocock as Pocock
-from .monitoring.power import Power as Power
 from .planning.calibration import calibrate as calibrate
 from .planning.pathways import pathways as pathways
 from .priors import Beta as Beta
@@ -37,6 +36,7 @@ from .priors import Gamma as Gamma
 from .priors import Normal as Normal
 from .reporting.plots import plot as plot
 from .reporting.report import report as report
+from .sizing.power import Power as Power
 from .trial.analysis import endpoints as endpoints
 from .trial.analysis import match_controls as match_controls
 from .trial.analysis import summarise as summarise

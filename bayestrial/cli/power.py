@@ -7,8 +7,8 @@ import typer
 from bayestrial.cli.job import Job, comma_list, command
 from bayestrial.errors import InputError
 from bayestrial.estimators.binomial import Test
-from bayestrial.monitoring.power import Interval, Power
 from bayestrial.results import Result, Results
+from bayestrial.sizing.power import Interval, Power
 from bayestrial.trial.monitoring import about
 from bayestrial.trial.monitoring import power as answer
 

@@ -10,13 +10,13 @@ from pydantic import Field, model_validator
 from bayestrial.data.table import Table
 from bayestrial.errors import InputError
 from bayestrial.estimators.selection import Filter, pick
+from bayestrial.limits import TRUE_RATES
 from bayestrial.models.question import Question
 from bayestrial.monitoring.histories import Histories, read_histories
 from bayestrial.numerics import Array
 from bayestrial.spec import Patients, Positive, Probability, Rate, Spec
 from bayestrial.text import plural
 
-MOST_RATES = 200
 STRONGEST = 700.0  # log odds beyond this are past floating point
 
 
@@ -30,7 +30,7 @@ class Rule(Spec, ABC):
     where: Filter | None = None
     window_days: Positive | None = None
     action: str | None = None
-    true_rates: tuple[Rate, ...] = Field((), max_length=MOST_RATES)
+    true_rates: tuple[Rate, ...] = Field((), max_length=TRUE_RATES)
 
     @model_validator(mode="after")
     def _one_clock(self) -> Self:

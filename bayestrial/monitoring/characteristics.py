@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from bayestrial import limits
-from bayestrial.monitoring.base import MOST_RATES, Rule
+from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.counted import CountRule
 from bayestrial.monitoring.simulation import Accrual
 from bayestrial.monitoring.timed import TimedRule
@@ -116,7 +116,7 @@ def rule_characteristics(
     """Exact for a count rule. A timed rule is simulated, with the same draws at each rate."""
     if truth is None:
         truth = rule.true_rates or rule.default_rates()
-    kind = Annotated[list[Rate], Field(min_length=1, max_length=MOST_RATES)]
+    kind = Annotated[list[Rate], Field(min_length=1, max_length=limits.TRUE_RATES)]
     rates: list[float] = checked(kind, np.atleast_1d(truth).tolist(), "truth")
     if isinstance(rule, CountRule):
         looks = rule.looks()

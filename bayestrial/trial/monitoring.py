@@ -14,12 +14,12 @@ from bayestrial.monitoring.boundaries import rule_boundary
 from bayestrial.monitoring.count_status import count_status
 from bayestrial.monitoring.counted import CountRule
 from bayestrial.monitoring.histories import Histories
-from bayestrial.monitoring.power import Power
-from bayestrial.monitoring.sample_size import SampleSize, Treated, sample_size
 from bayestrial.monitoring.status import Status
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.monitoring.timed_status import timed_status
 from bayestrial.results import Result, Results
+from bayestrial.sizing.power import Power
+from bayestrial.sizing.sample_size import SampleSize, Treated, sample_size
 from bayestrial.text import listed
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Trial

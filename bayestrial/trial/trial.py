@@ -15,7 +15,7 @@ from bayestrial.estimators.selection import Filter, overlap
 from bayestrial.files.tables import Source, read_table
 from bayestrial.files.toml import read_toml
 from bayestrial.monitoring.kinds import AnyRule
-from bayestrial.monitoring.power import Power
+from bayestrial.sizing.power import Power
 from bayestrial.spec import Spec
 from bayestrial.summaries.kinds import AnySummary
 from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown

@@ -9,7 +9,7 @@ from scipy import stats
 from support import MODELS, reference
 
 from bayestrial.errors import InputError
-from bayestrial.monitoring.power import Power
+from bayestrial.sizing.power import Power
 from bayestrial.trial.monitoring import power
 from bayestrial.trial.trial import Trial, load
 

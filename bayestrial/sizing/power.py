@@ -9,7 +9,7 @@ from bayestrial.data.cells import Dose
 from bayestrial.errors import suggest
 from bayestrial.estimators.base import WeightedBenchmark
 from bayestrial.estimators.binomial import Test
-from bayestrial.monitoring.base import MOST_RATES
+from bayestrial.limits import TRUE_RATES
 from bayestrial.spec import Patients, Probability, Rate, Spec
 
 Interval = Literal["exact", "wilson", "wald"]
@@ -39,9 +39,9 @@ class Power(Spec):
 
     level: Probability = 0.95
     interval: Interval = "exact"
-    observed_rates: tuple[Rate, ...] = Field((), max_length=MOST_RATES)
-    true_rates: tuple[Rate, ...] = Field((), max_length=MOST_RATES)
-    thresholds: tuple[Probability, ...] = Field((), max_length=MOST_RATES)
+    observed_rates: tuple[Rate, ...] = Field((), max_length=TRUE_RATES)
+    true_rates: tuple[Rate, ...] = Field((), max_length=TRUE_RATES)
+    thresholds: tuple[Probability, ...] = Field((), max_length=TRUE_RATES)
 
     @model_validator(mode="after")
     def _asks_something(self) -> Self:

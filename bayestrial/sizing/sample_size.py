@@ -10,9 +10,9 @@ import pandas as pd
 from bayestrial.data.cells import Dose
 from bayestrial.errors import InputError
 from bayestrial.estimators.binomial import Test
-from bayestrial.monitoring.power import Power
-from bayestrial.monitoring.proportion import OneSided, intervals, ruling_out
 from bayestrial.results import Block, Grid, Result, Text
+from bayestrial.sizing.power import Power
+from bayestrial.sizing.proportion import OneSided, intervals, ruling_out
 from bayestrial.text import plural, rounded
 
 _TESTS: dict[Test, str] = {"chi_square": "chi-square", "exact": "exact binomial"}

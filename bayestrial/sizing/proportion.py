@@ -11,8 +11,8 @@ from scipy import special
 from bayestrial import limits
 from bayestrial.errors import InputError
 from bayestrial.estimators.binomial import Test
-from bayestrial.monitoring.power import Interval
 from bayestrial.numerics import Array
+from bayestrial.sizing.power import Interval
 
 TIE = 1e-12  # a tail probability this near its threshold equals it
 
