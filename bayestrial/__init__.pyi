@@ -20,6 +20,11 @@ from .models.logistic2 import Logistic2Curve as Logistic2Curve
 from .models.separate_rates import SeparateRates as SeparateRates
 from .models.skeleton import LogisticCurve as LogisticCurve
 from .models.skeleton import PowerCurve as PowerCurve
+from .monitoring.boundaries import CountBoundary as CountBoundary
+from .monitoring.boundaries import TimedBoundary as TimedBoundary
+from .monitoring.characteristics import AnyTrigger as AnyTrigger
+from .monitoring.characteristics import RuleCharacteristics as RuleCharacteristics
+from .monitoring.count_status import CountStatus as CountStatus
 from .monitoring.kinds import BinomialPosterior as BinomialPosterior
 from .monitoring.kinds import BinomialSPRT as BinomialSPRT
 from .monitoring.kinds import BoundaryTable as BoundaryTable
@@ -27,6 +32,9 @@ from .monitoring.kinds import ConfidenceBound as ConfidenceBound
 from .monitoring.kinds import ExponentialPosterior as ExponentialPosterior
 from .monitoring.kinds import ExponentialSPRT as ExponentialSPRT
 from .monitoring.kinds import Pocock as Pocock
+from .monitoring.status import Crossing as Crossing
+from .monitoring.status import Status as Status
+from .monitoring.timed_status import TimedStatus as TimedStatus
 from .planning.calibration import calibrate as calibrate
 from .planning.pathways import pathways as pathways
 from .priors import Beta as Beta
@@ -37,6 +45,7 @@ from .priors import Normal as Normal
 from .reporting.plots import plot as plot
 from .reporting.report import report as report
 from .sizing.power import Power as Power
+from .sizing.sample_size import SampleSize as SampleSize
 from .trial.analysis import endpoints as endpoints
 from .trial.analysis import match_controls as match_controls
 from .trial.analysis import summarise as summarise

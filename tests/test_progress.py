@@ -57,6 +57,7 @@ def test_threads_add_up_and_inner_loops_are_parts_of_their_task(shown, monkeypat
             if index == stop:
                 advance(0.5)
                 return shown((1.5 / 4 + 2.5 / 4) / 2)
+        return None
 
     assert all(line.startswith("Outer: 50%") for line in run_tasks(task, [(1,), (2,)], "Outer"))
 

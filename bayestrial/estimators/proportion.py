@@ -178,7 +178,7 @@ class ProportionResult(Result):
             return f"{opening}No patient has an outcome yet."
         text = (
             f"{opening}{share(row['events'], row['patients'])}, with {percent(spec.level)} "
-            f"limits {rounded(row['lower'], '.3f')} to {rounded(row['upper'], '.3f')}."
+            f"limits {rounded(row['lower'])} to {rounded(row['upper'])}."
         )
         if spec.benchmark is None:
             return text
@@ -187,7 +187,8 @@ class ProportionResult(Result):
         side = "above" if spec.higher_is_better else "below"
         return (
             f"{text} {'Success' if row['success'] else 'Success is not shown'}: the one-sided "
-            f"{test} test for a rate {side} the benchmark of {rounded(row['benchmark'], '.3g')} gives "
+            f"{test} test for a rate {side} the benchmark of "
+            f"{rounded(row['benchmark'], '.3g')} gives "
             f"p {p_text(row['p_value'], alpha)}, against {alpha:g}. "
             f"P(better than the benchmark) is {chance(row['p_better'])}."
         )

@@ -259,9 +259,9 @@ class TimeToEventResult(Result):
         start = f"{opening} day {row['day']:g}, {_NAMES[spec.reported]} is"
         if not row["estimable"]:
             return f"{start} not estimable: no patient has been followed that long."
-        ends = f"{percent(spec.level)} limits {rounded(row['lower'], '.3f')} to {rounded(row['upper'], '.3f')}"
+        ends = f"{percent(spec.level)} limits {rounded(row['lower'])} to {rounded(row['upper'])}"
         ends = "no limits" if np.isnan(row["lower"]) else ends
-        text = f"{start} {rounded(row['estimate'], '.3f')} ({ends}; n = {patients})."
+        text = f"{start} {rounded(row['estimate'])} ({ends}; n = {patients})."
         if spec.benchmark is None:
             return text
         end, side = ("lower", "above") if spec.wants_higher else ("upper", "below")

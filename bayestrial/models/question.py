@@ -25,11 +25,12 @@ class Question:
     cause: str | None = None
     higher_is_better: bool = False
     certainty: float | None = None  # a rule acts when P(rate > limit) is above this
+    names_day: bool = False  # the label already says on which day the rate is taken
 
     @property
     def name(self) -> str:
         """The label, with its day where it has one."""
-        if isinstance(self.model, BetaBinomial) or " by day " in self.label:
+        if isinstance(self.model, BetaBinomial) or self.names_day:
             return self.label
         return f"{self.label} at day {self.model.days[0]:g}"
 

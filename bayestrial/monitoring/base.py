@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,6 +17,7 @@ from bayestrial.numerics import Array
 from bayestrial.spec import Patients, Positive, Probability, Rate, Spec
 from bayestrial.text import plural
 
+TIE = 1e-9  # evidence this near the threshold equals it
 STRONGEST = 700.0  # log odds beyond this are past floating point
 
 
@@ -30,6 +31,8 @@ class Rule(Spec, ABC):
     where: Filter | None = None
     window_days: Positive | None = None
     action: str | None = None
+    on_trigger: Literal["review", "suspend", "stop"] = "review"
+    denominator: Literal["known", "enrolled"] = "known"
     true_rates: tuple[Rate, ...] = Field((), max_length=TRUE_RATES)
 
     @model_validator(mode="after")
@@ -63,13 +66,14 @@ class Rule(Spec, ABC):
     @property
     def consequence(self) -> str:
         """What a trigger calls for, as the end of a sentence."""
-        return (
-            f"calls for action: {self.action.rstrip('.')}"
-            if self.action
-            else ("calls for a review")
-        )
+        action = self.action and f"calls for action: {self.action.rstrip('.')}"
+        if self.on_trigger == "review":
+            return action or "calls for a review"
+        effect = {"suspend": "suspends enrolment pending a review", "stop": "stops the trial"}
+        return effect[self.on_trigger] + (f", and {action}" if action else "")
 
     def column_names(self) -> list[str]:
+        """The columns that it reads in the patient table."""
         named = [self.event, self.days_column, self.start, self.end, *(self.where or {})]
         return [column for column in named if column]
 
@@ -78,10 +82,12 @@ class Rule(Spec, ABC):
         if not table.has(self.event):
             return None
         with table.checking():
-            return self._read(pick(table, self.where or {}))
+            return self.histories(pick(table, self.where or {}))
 
-    def _read(self, table: Table) -> Histories:
-        return read_histories(table, self.event, self.days_column, self.start, self.end)
+    def histories(self, table: Table) -> Histories:
+        """The histories of all the patients in `table`."""
+        times = self.days_column, self.start, self.end
+        return read_histories(table, self.event, *times, self.window_days)
 
     def default_rates(self) -> tuple[float, ...]:
         """The true rates to study when none are given: the null rate, and some on each side."""
@@ -115,11 +121,14 @@ class Threshold(Spec, ABC):
     max_patients: Patients
     min_events: Patients = 1
 
+    def __hash__(self) -> int:  # for the caches, since a rule's `where` has no hash
+        return hash((type(self), self.null_rate, self.max_patients))
+
     @property
     def limit(self) -> float:
         return self.null_rate
 
-    def _check(self) -> None:
+    def check_keys(self) -> None:
         """Refuse keys that disagree. This runs before any boundary is derived from them."""
 
     @abstractmethod
@@ -139,14 +148,21 @@ class Threshold(Spec, ABC):
         """When the rule triggers, as the end of a sentence."""
 
     def threshold(self) -> float:
+        """The evidence at which the rule triggers, whether stated or calibrated."""
         stated = self.stated_threshold()
         return _calibrated(self) if stated is None else stated
 
-    def _conditions(self, how: str) -> str:
+    def prior_passes(self) -> bool:
+        """Whether the evidence passes the threshold before there are any data."""
+        return False
+
+    def conditions(self, how: str) -> str:
         """The sentences on when the rule triggers. `how` says how a threshold is calibrated."""
         text = f"It is triggered when {self.criterion()}."
         if self.min_events > 1:
             text += f" At least {plural(self.min_events, 'event')} must have been seen."
+        elif self.prior_passes():
+            text += " The prior alone is past that threshold, so an event must have been seen too."
         if self.stated_threshold() is None:
             text += (
                 f" This threshold is calibrated {how}, so that the chance of a trigger at any "
@@ -154,7 +170,8 @@ class Threshold(Spec, ABC):
             )
         return text
 
-    def _never_triggers(self) -> InputError:
+    def never_triggers(self) -> InputError:
+        """The error for a rule whose boundary no trial can reach."""
         return InputError(
             "this rule can never trigger, even if every patient "
             f"({self.max_patients} at most) has the event; raise max_patients, lower min_events "
@@ -174,6 +191,7 @@ def log_odds(chance: Array, complement: Array) -> Array:
 
 
 def one_threshold(name: str, stated: float | None, alpha: float | None) -> None:
+    """Refuse a rule that gives both, or neither, of the key `name` and `alpha`."""
     if (stated is None) == (alpha is None):
         raise ValueError(
             f"give either {name}, which applies at each look, or alpha, the overall type I error "

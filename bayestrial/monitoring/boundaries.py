@@ -1,12 +1,14 @@
 """A rule's boundary, as a protocol prints it."""
 
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayestrial.data.events import DAYS_A_YEAR
+from bayestrial.errors import InputError
 from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.counted import CountRule
 from bayestrial.monitoring.timed import TimedRule
@@ -17,7 +19,17 @@ from bayestrial.text import chance, listed, plural, rounded
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CountBoundary(Result):
-    """`looks` has the least `events` that trigger among `patients`, missing where none can."""
+    """The boundary of a rule that counts events among patients.
+
+    Attributes
+    ----------
+    rule : Rule
+        The rule.
+    looks : pandas.DataFrame
+        The fewest `events` that trigger among `patients`; missing where none can.
+    p_trigger_at_null : float or None
+        The exact chance of a trigger at the null rate, if the rule has one.
+    """
 
     rule: CountRule
     looks: pd.DataFrame
@@ -60,7 +72,15 @@ class CountBoundary(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimedBoundary(Result):
-    """`limits` has, for each count of `events`, the `exposure_years` below which it triggers."""
+    """The boundary of a rule that weighs events against patient-time.
+
+    Attributes
+    ----------
+    rule : Rule
+        The rule.
+    limits : pandas.DataFrame
+        For each count of `events`, the `exposure_years` below which it triggers.
+    """
 
     rule: TimedRule
     limits: pd.DataFrame
@@ -80,7 +100,8 @@ class TimedBoundary(Result):
         first = shown.iloc[0]
         lead = (
             f"The rule is triggered by {plural(first['events'], 'event')} in less than "
-            f"{rounded(first['exposure_years'], '.3f')} patient-years, or by more events as the table shows."
+            f"{rounded(first['exposure_years'])} patient-years, or by more events as the table "
+            "shows."
         )
         blocks: list[Block] = [
             Text(lead, "lead"),
@@ -94,7 +115,7 @@ class TimedBoundary(Result):
         notes = []
         if shown["exposure_years"].iloc[-1] > most:
             notes.append(
-                f"The trial can gather at most {rounded(most, '.3f')} patient-years, so "
+                f"The trial can gather at most {rounded(most)} patient-years, so "
                 f"{shown['events'].iloc[-1]} or more events always trigger the rule."
             )
         if other := self.rule.lines().get("other_intercept"):
@@ -104,7 +125,15 @@ class TimedBoundary(Result):
         return [*blocks, Text(" ".join([*notes, "A year is 365.25 days."]), "note")]
 
 
+@singledispatch
+def rule_boundary(rule: Rule) -> CountBoundary | TimedBoundary:
+    """The boundary of any rule. Each sort of rule registers how it is found."""
+    raise InputError(f"a {type(rule).__name__} is neither a count rule nor a timed rule")
+
+
+@rule_boundary.register
 def count_boundary(rule: CountRule) -> CountBoundary:
+    """The events that trigger at each look, and the exact chance of that at the null rate."""
     looks, events = rule.looks(), rule.boundary()
     least = pd.Series(events, dtype="Int64").mask(events > looks)
     risk = None
@@ -113,14 +142,9 @@ def count_boundary(rule: CountRule) -> CountBoundary:
     return CountBoundary(rule, pd.DataFrame({"patients": looks, "events": least}), risk)
 
 
+@rule_boundary.register
 def timed_boundary(rule: TimedRule, most_events: int = 0) -> TimedBoundary:
+    """The patient-time for each count of events, up to `max_patients` or `most_events`."""
     years = rule.boundary(most_events)[1:]
     events = np.arange(1, len(years) + 1)
     return TimedBoundary(rule, pd.DataFrame({"events": events, "exposure_years": years}))
-
-
-def rule_boundary(rule: Rule) -> CountBoundary | TimedBoundary:
-    if isinstance(rule, TimedRule):
-        return timed_boundary(rule)
-    assert isinstance(rule, CountRule)
-    return count_boundary(rule)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from pydantic import Field
 
 from bayestrial import limits
+from bayestrial.errors import InputError
 from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.counted import CountRule
 from bayestrial.monitoring.simulation import Accrual
@@ -18,11 +20,12 @@ from bayestrial.numerics import Array
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Rate, checked
 from bayestrial.text import chance, listed, plural
-from bayestrial.workers import run_tasks
+from bayestrial.workers import progress, run_tasks
 
 DEFAULT_TRIALS = 100_000
 SHOWN_LOOKS = 12
 BLOCKS_A_TASK = 10
+MOST_TASKS = 200  # each returns a count for every rate and look
 
 _MEASURES = ("p_trigger", "month", "events", "patients")
 _LABELS = {
@@ -37,9 +40,23 @@ _FORMATS = {"rate": "g", "p_trigger_se": ".4f", "month": ".2f", "events": ".2f",
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RuleCharacteristics(Result):
-    """`rates` has a row for each true rate. `trials` and `seed` are None where it is exact.
+    """How often, and how soon, a safety rule triggers at given true rates.
 
-    `by_look` has the chance of a trigger by each look: `rate`, `patients` or `month`, `p_trigger`.
+    Attributes
+    ----------
+    rule : Rule
+        The rule.
+    rates : pandas.DataFrame
+        For each true `rate`, `p_trigger` and the mean `events` and `patients`. A simulation adds
+        the mean `month`, and standard errors.
+    by_look : pandas.DataFrame
+        The chance of a trigger by each look: `rate`, `patients` or `month`, and `p_trigger`.
+    trials : int or None
+        The simulated trials at each rate; None where the figures are exact.
+    seed : int or None
+        The seed of the simulation.
+    accrual : Accrual or None
+        The simulated `patients`, and the months of the `looks`.
     """
 
     rule: Rule
@@ -47,9 +64,11 @@ class RuleCharacteristics(Result):
     by_look: pd.DataFrame
     trials: int | None = None
     seed: int | None = None
+    accrual: Accrual | None = None
 
     @property
     def method(self) -> str:
+        """How the figures were found: "exact" or "simulate"."""
         return "exact" if self.trials is None else "simulate"
 
     @property
@@ -91,7 +110,7 @@ class RuleCharacteristics(Result):
         return Grid(shown, caption="The chance of a trigger by each of these looks")
 
     def _basis(self) -> str:
-        if not isinstance(self.rule, TimedRule):
+        if self.accrual is None:
             return (
                 "These figures are exact, with no simulation. The means are at the trigger, or "
                 "else at the last look, with each outcome known before the next patient enters."
@@ -99,9 +118,9 @@ class RuleCharacteristics(Result):
         return (
             f"These figures are from {plural(self.trials or 0, 'simulated trial')} at each rate "
             f"(seed {self.seed}); SE is the Monte Carlo standard error. "
-            f"{plural(self.rule.max_patients, 'patient')} enter uniformly over "
-            f"{self.rule.accrual_months} months, with exponential times to the event. The means "
-            f"are at the trigger, or else at the end of month {self.rule.accrual_months}."
+            f"{plural(self.accrual.patients, 'patient')} enter uniformly over "
+            f"{self.accrual.looks[-1]} months, with exponential times to the event. The means "
+            f"are at the trigger, or else at the end of month {self.accrual.looks[-1]}."
         )
 
 
@@ -118,23 +137,37 @@ def rule_characteristics(
         truth = rule.true_rates or rule.default_rates()
     kind = Annotated[list[Rate], Field(min_length=1, max_length=limits.TRUE_RATES)]
     rates: list[float] = checked(kind, np.atleast_1d(truth).tolist(), "truth")
-    if isinstance(rule, CountRule):
-        looks = rule.looks()
-        found = walk(looks, rule.boundary(), rates)
-        means = {"events": found.events, "patients": found.patients}
-        frame = pd.DataFrame({"rate": rates, "p_trigger": found.p_trigger[:, -1], **means})
-        return RuleCharacteristics(rule, frame, _long(rates, "patients", looks, found.p_trigger))
+    return _study(rule, rates, trials, seed, scheduler)
 
-    assert isinstance(rule, TimedRule)
+
+@singledispatch
+def _study(rule: Rule, rates: list[float], *simulation: Any) -> RuleCharacteristics:
+    raise InputError(f"a {type(rule).__name__} is neither a count rule nor a timed rule")
+
+
+@_study.register
+def _enumerated(rule: CountRule, rates: list[float], *simulation: Any) -> RuleCharacteristics:
+    looks = rule.looks()
+    found = walk(looks, rule.boundary(), rates)
+    means = {"events": found.events, "patients": found.patients}
+    frame = pd.DataFrame({"rate": rates, "p_trigger": found.p_trigger[:, -1], **means})
+    return RuleCharacteristics(rule, frame, _long(rates, "patients", looks, found.p_trigger))
+
+
+@_study.register
+def _simulated(
+    rule: TimedRule, rates: list[float], trials: int | None, seed: int, scheduler: str | None
+) -> RuleCharacteristics:
     count = DEFAULT_TRIALS if trials is None else trials
     count = checked(Annotated[int, Field(ge=2)], count, "trials")
     limits.at_most(count, limits.TRIALS, "simulated trials")
     seed = checked(Annotated[int, Field(ge=0)], seed, "seed")
     accrual, boundary = rule.accrual(), rule.boundary()
-    blocks = accrual.blocks(count, seed)
+    blocks = range(-(-count // accrual.block_size))
+    each = max(BLOCKS_A_TASK, -(-len(blocks) // MOST_TASKS))
     tasks = [
-        (accrual, boundary, rates, blocks[first : first + BLOCKS_A_TASK])
-        for first in range(0, len(blocks), BLOCKS_A_TASK)
+        (accrual, boundary, rates, count, seed, blocks[first : first + each])
+        for first in blocks[::each]
     ]
     parts = run_tasks(_simulate, tasks, "Simulating", scheduler)
     sums, squares, stops = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
@@ -144,14 +177,16 @@ def rule_characteristics(
     for index, name in enumerate(_MEASURES):
         frame[name], frame[f"{name}_se"] = mean[:, index], se[:, index]
     by_look = _long(rates, "month", np.array(accrual.looks), stops.cumsum(axis=1) / count)
-    return RuleCharacteristics(rule, frame, by_look, count, seed)
+    return RuleCharacteristics(rule, frame, by_look, count, seed, accrual)
 
 
 def _simulate(
     accrual: Accrual,
     boundary: Array,
     rates: Sequence[float],
-    blocks: Sequence[tuple[int, np.random.SeedSequence]],
+    count: int,
+    seed: int,
+    blocks: range,
 ) -> tuple[Array, Array, Array]:
     """For each rate, the sums and squares of the measures, and the triggers at each look.
 
@@ -160,9 +195,9 @@ def _simulate(
     months = np.array(accrual.looks)
     sums, squares = np.zeros((2, len(rates), len(_MEASURES)), np.int64)
     stops = np.zeros((len(rates), len(months)), np.int64)
-    for trials, seed in blocks:
+    for trials, stream in progress(accrual.blocks(count, seed, blocks), len(blocks), "Simulating"):
         trial = np.arange(trials)
-        for index, (patients, events, years) in enumerate(accrual.paths(rates, trials, seed)):
+        for index, (patients, events, years) in enumerate(accrual.paths(rates, trials, stream)):
             crossed = years < boundary[events]
             triggered = crossed.any(axis=0)
             last = np.where(triggered, crossed.argmax(axis=0), len(months) - 1)
@@ -182,7 +217,15 @@ def _long(rates: Sequence[float], unit: str, looks: Array, p_trigger: Array) -> 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AnyTrigger(Result):
-    """Row by row, each rule's true rate in `rates`, and in `chances` that of any trigger."""
+    """The chance that any of a trial's safety rules triggers, if they are independent.
+
+    Attributes
+    ----------
+    rates : pandas.DataFrame
+        A column for each rule, with its true rate in each scenario.
+    chances : pandas.DataFrame
+        For the same rows, `p_trigger` and the `method` that gave it.
+    """
 
     rates: pd.DataFrame
     chances: pd.DataFrame

@@ -18,12 +18,60 @@ def binomial_evidence(events: Array, patients: Array, rate: float) -> Array:
 
 
 class ConfidenceBound(CountThreshold):
-    """Triggers when the one-sided Clopper-Pearson lower limit is above `null_rate`."""
+    """Triggers when the one-sided Clopper-Pearson lower limit is above `null_rate`.
+
+    Parameters
+    ----------
+    null_rate : float
+        The rate of events that is tested.
+    max_patients : int
+        The planned number of patients.
+    confidence : float, optional
+        The one-sided confidence level at each look. Give this or `alpha`.
+    rule : str, default "confidence_bound"
+        The name of this kind of rule in a trial file.
+    alpha : float, optional
+        The overall type I error to which the threshold is calibrated.
+    min_events : int, default 1
+        The rule is never triggered by fewer events.
+    every : int, default 1
+        A look comes after every so many patients, and at `max_patients`.
+    min_patients : int, default 1
+        There is no look with fewer patients.
+    event : str, default "event"
+        The column that says yes or no. A blank is pending.
+    days : str, optional
+        The column of days to the event, or else to the last contact.
+    start : str, optional
+        The column of dates from which time is counted.
+    end : str, optional
+        In place of `days`, the column of dates of the event or the last contact.
+    window_days : float, optional
+        An event after this day does not count.
+    complete : str, optional
+        A column that says yes for a patient who can no longer have the event.
+    where : dict, optional
+        The patients to watch: the wanted value, or values, of each column.
+    denominator : {"known", "enrolled"}, default "known"
+        Whether to count the patients whose outcome is known, or all who are enrolled.
+    on_trigger : {"review", "suspend", "stop"}, default "review"
+        Whether a trigger warns, suspends enrolment or stops the trial.
+    action : str, optional
+        What a trigger calls for, in the protocol's words.
+    prior : Beta, optional
+        The prior on the rate, for its posterior; by default Beta(1, 1).
+    true_rates : sequence of float, optional
+        The rates at which operating characteristics are found.
+
+    Examples
+    --------
+    >>> rule = bt.ConfidenceBound(null_rate=0.2, confidence=0.8, every=5, max_patients=40)
+    """
 
     rule: Literal["confidence_bound"] = "confidence_bound"
     confidence: Probability | None = None
 
-    def _check(self) -> None:
+    def check_keys(self) -> None:
         one_threshold("confidence", self.confidence, self.alpha)
 
     def evidence(self, events: Array, among: Array) -> Array:
@@ -34,6 +82,7 @@ class ConfidenceBound(CountThreshold):
 
     def criterion(self) -> str:
         return (
-            f"the lower limit of the one-sided {rounded(100 * special.expit(self.threshold()), '.6g')}% "
+            f"the lower limit of the one-sided "
+            f"{rounded(100 * special.expit(self.threshold()), '.6g')}% "
             f"Clopper-Pearson confidence interval is above {self.null_rate:g}"
         )

@@ -1,12 +1,14 @@
 """What has happened to each patient whom a rule watches."""
 
 import datetime
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from bayestrial.data.table import Table
+from bayestrial.data.times import equated
 from bayestrial.numerics import Array
 from bayestrial.text import plural
 
@@ -28,11 +30,18 @@ class Histories:
     def __repr__(self) -> str:
         return f"Histories({plural(len(self), 'patient')})"
 
+    @property
+    def dated(self) -> bool:
+        """Whether the dates of entry are known, as they are for every outcome or for none."""
+        return not len(self) or not np.isnan(self.start).all()
+
     @classmethod
     def empty(cls) -> Self:
+        """The histories of no patients."""
         return cls(*(np.empty(0, kind) for kind in (object, bool, bool, float, float, bool)))
 
     def rows(self, keep: Array) -> Self:
+        """The entries that `keep` picks, by a mask or by position."""
         return type(self)(*(getattr(self, field.name)[keep] for field in fields(self)))
 
     def until(self, date: datetime.date) -> Self:
@@ -67,7 +76,12 @@ class Histories:
 
 
 def read_histories(
-    table: Table, event: str, days: str | None, start: str | None, end: str | None
+    table: Table,
+    event: str,
+    days: str | None,
+    start: str | None,
+    end: str | None,
+    window_days: float | None,
 ) -> Histories:
     """Read the named columns. A recorded outcome needs every time that is named."""
     with table.checking():
@@ -77,7 +91,7 @@ def read_histories(
         if start:
             began = _ordinals(table, start)
         if days:
-            elapsed = table.numbers(days, minimum=0).to_numpy()
+            elapsed = equated(table.numbers(days, minimum=0), filter(None, [window_days]))
             for row in table.frame.index[began + elapsed > datetime.date.max.toordinal()]:
                 table.problem(row, days, "is too many days to be a follow-up time; correct it")
         if start and end:
@@ -94,6 +108,11 @@ def read_histories(
                 mend = f'fill it in, or leave "{table.header(event)}" blank while it is pending'
                 table.problem(row, column, f"is blank, so the follow-up has no length; {mend}")
     return Histories(patients.to_numpy(object), recorded, happened, elapsed, began, recorded)
+
+
+def as_dates(ordinals: Iterable[float]) -> list[datetime.date | None]:
+    """The day on which each time falls; None for one that is not known."""
+    return [None if np.isnan(day) else datetime.date.fromordinal(int(day)) for day in ordinals]
 
 
 def _ordinals(table: Table, column: str) -> Array:

@@ -7,7 +7,6 @@ import numpy as np
 
 from bayestrial.data.events import DAYS_A_YEAR
 from bayestrial.numerics import Array
-from bayestrial.workers import seeded_blocks
 
 CELLS_A_BLOCK = 50_000  # small enough for a block's arrays to stay in the processor's cache
 
@@ -20,9 +19,20 @@ class Accrual:
     looks: tuple[int, ...]
     window_days: float
 
-    def blocks(self, trials: int, seed: int) -> list[tuple[int, np.random.SeedSequence]]:
-        size = max(CELLS_A_BLOCK // max(self.patients, self.looks[-1]), 1)
-        return seeded_blocks(trials, size, seed)
+    @property
+    def block_size(self) -> int:
+        """How many trials are simulated at once."""
+        return max(CELLS_A_BLOCK // max(self.patients, self.looks[-1]), 1)
+
+    def blocks(
+        self, trials: int, seed: int, numbers: Iterable[int] | None = None
+    ) -> list[tuple[int, np.random.SeedSequence]]:
+        """The size and random stream of each block of `trials`, or of those with these numbers."""
+        size = self.block_size
+        return [
+            (min(size, trials - number * size), np.random.SeedSequence(seed, spawn_key=(number,)))
+            for number in (range(-(-trials // size)) if numbers is None else numbers)
+        ]
 
     def paths(
         self, rates: Iterable[float], trials: int, seed: np.random.SeedSequence

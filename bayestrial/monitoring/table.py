@@ -13,7 +13,45 @@ from bayestrial.text import listed
 
 
 class BoundaryTable(CountRule):
-    """Triggers at `events[i]` among `patients[i]`, or with `or_fewer` among up to that many."""
+    """Triggers at `events[i]` among `patients[i]`, or with `or_fewer` among up to that many.
+
+    Parameters
+    ----------
+    patients : sequence of int
+        The number of patients at each look, rising.
+    events : sequence of int
+        The fewest events that trigger at each look.
+    or_fewer : bool, default False
+        Whether each entry also applies to fewer patients, so that every patient brings a look.
+    rule : str, default "table"
+        The name of this kind of rule in a trial file.
+    null_rate : float, optional
+        The rate of events that is tested.
+    event : str, default "event"
+        The column that says yes or no. A blank is pending.
+    days : str, optional
+        The column of days to the event, or else to the last contact.
+    start : str, optional
+        The column of dates from which time is counted.
+    end : str, optional
+        In place of `days`, the column of dates of the event or the last contact.
+    window_days : float, optional
+        An event after this day does not count.
+    complete : str, optional
+        A column that says yes for a patient who can no longer have the event.
+    where : dict, optional
+        The patients to watch: the wanted value, or values, of each column.
+    denominator : {"known", "enrolled"}, default "known"
+        Whether to count the patients whose outcome is known, or all who are enrolled.
+    on_trigger : {"review", "suspend", "stop"}, default "review"
+        Whether a trigger warns, suspends enrolment or stops the trial.
+    action : str, optional
+        What a trigger calls for, in the protocol's words.
+    prior : Beta, optional
+        The prior on the rate, for its posterior; by default Beta(1, 1).
+    true_rates : sequence of float, optional
+        The rates at which operating characteristics are found.
+    """
 
     rule: Literal["table"] = "table"
     patients: tuple[Patients, ...] = Field(min_length=1)
@@ -54,7 +92,7 @@ class BoundaryTable(CountRule):
         pairs = zip(self.events, self.patients, strict=True)
         rows = [f"{events} of {n}{' or fewer' * self.or_fewer}" for events, n in pairs]
         return (
-            f"The rule watches {self.label} among the patients with a known outcome. It is "
+            f"The rule watches {self.label} among the patients {self.counted}. It is "
             f"triggered when the events reach any of these: {listed(rows, most=len(rows))}. "
             f"A trigger {self.consequence}."
         )

@@ -13,7 +13,7 @@ from bayestrial.data.table import Table
 from bayestrial.errors import InputError
 from bayestrial.models.hazard import DEFAULT_HAZARD_PRIOR, PiecewiseHazard
 from bayestrial.models.question import Question
-from bayestrial.monitoring.base import STRONGEST, Rule, Threshold
+from bayestrial.monitoring.base import STRONGEST, TIE, Rule, Threshold
 from bayestrial.monitoring.histories import Histories
 from bayestrial.monitoring.simulation import Accrual
 from bayestrial.numerics import Array
@@ -42,15 +42,19 @@ class TimedRule(Threshold, Rule):
 
     @model_validator(mode="after")
     def _can_trigger(self) -> Self:
-        self._check()
+        self.check_keys()
         if self.accrual_months and self.first_look_month > self.accrual_months:
             raise ValueError(
                 "this rule can never trigger: first_look_month is after accrual_months; lower it"
             )
+        if self.denominator == "enrolled":
+            raise ValueError(
+                "a timed rule counts patient-time, not patients enrolled; remove denominator"
+            )
         if self.opened and not self.start:
             raise ValueError("opened needs start, the column of the patients' dates of entry")
         if self.min_events > self.max_patients:
-            raise self._never_triggers()
+            raise self.never_triggers()
         if self.stated_threshold() is not None:
             self.boundary()
         elif self.accrual_months is None or (self.alpha or 0) < LEAST_ALPHA:
@@ -72,12 +76,13 @@ class TimedRule(Threshold, Rule):
         """For 0, 1, 2... events, the patient-years below which the rule triggers; NaN for none."""
         events = np.arange(max(self.max_patients, most_events) + 1)
         years = self.years_at(events, self.threshold())
-        possible = (events >= self.min_events) & (years > 0)
+        possible = (events >= self.min_events) & (years > TIE)
         if not possible.any():
-            raise self._never_triggers()
+            raise self.never_triggers()
         return np.where(possible, years, np.nan)
 
     def accrual(self) -> Accrual:
+        """How patients enter, and when the looks fall, in a simulated trial."""
         if self.accrual_months is None:
             raise InputError(
                 f"to simulate the rule on {self.label}, add accrual_months: how long it takes to "
@@ -104,8 +109,8 @@ class TimedRule(Threshold, Rule):
             )
         return math.ceil(threshold * 1000) / 1000
 
-    def _read(self, table: Table) -> Histories:
-        data = super()._read(table)
+    def histories(self, table: Table) -> Histories:
+        data = super().histories(table)
         if self.opened and self.start:
             for row in table.frame.index[data.start < self.opened.toordinal()]:
                 table.problem(row, self.start, f"is before opened = {self.opened}; correct one")
@@ -116,7 +121,7 @@ class TimedRule(Threshold, Rule):
         known = data.rows(data.recorded).within(self.window_days)
         times = Times(days=known.days, cause=["event" if e else None for e in known.event])
         model = PiecewiseHazard(window_days=self.window_days, prior=self.prior)
-        return Question(model, times, self.label, self.null_rate, cause="event")
+        return Question(model, times, self.label, self.null_rate, cause="event", names_day=True)
 
     def describe(self) -> str:
         step = "month" if self.every_months == 1 else plural(self.every_months, "month")
@@ -125,6 +130,6 @@ class TimedRule(Threshold, Rule):
             f"{self.first_look_month}, in up to {plural(self.max_patients, 'patient')}. Each "
             f"patient's time runs to the event, the last contact or day {self.window_days:g}, "
             "whichever is first. "
-            f"{self._conditions(f'on {CALIBRATION_TRIALS:,} simulated trials')} "
+            f"{self.conditions(f'on {CALIBRATION_TRIALS:,} simulated trials')} "
             f"A trigger {self.consequence}."
         )

@@ -21,7 +21,7 @@ class Wald(Threshold):
     beta: Probability | None = None
     calibrate: bool = False
 
-    def _check(self) -> None:
+    def check_keys(self) -> None:
         if math.isclose(self.null_rate, self.alternative_rate):
             raise ValueError(
                 f"null_rate and alternative_rate are both {self.null_rate:g}, so no data can tell "
@@ -62,13 +62,14 @@ class Wald(Threshold):
     def default_rates(self) -> tuple[float, ...]:
         return tuple(np.linspace(*self.rates, 5).round(10).tolist())
 
-    def _lines(self, slope: float, evidence_per_unit: float) -> dict[str, float]:
+    def wald_lines(self, slope: float, evidence_per_unit: float) -> dict[str, float]:
+        """The slope and both intercepts, given the evidence in one unit of an intercept."""
         lines = {"slope": slope, "intercept": self.threshold() / evidence_per_unit}
         if both := self.wald_thresholds():
             lines["other_intercept"] = both[1] / evidence_per_unit
         return lines
 
-    def _line_of(self, test: str) -> str:
+    def line_of(self, test: str) -> str:
         """Names the line that triggers, and the test to which it belongs."""
         kind = "rejection" if self.alternative_rate > self.null_rate else "futility"
         errors = f", with nominal type I and II errors of {self.alpha:g} and {self.beta or 0:g}"

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -56,22 +56,25 @@ _TITLES = {
 _GROUPS = {"monitor": "Monitor", "endpoint": "Endpoint"}
 
 
-class Results(Result, Mapping[str, Result]):
+R = TypeVar("R", bound=Result, covariant=True)
+
+
+class Results(Result, Mapping[str, R]):
     """Results by the name of the section that gave each."""
 
-    def __init__(self, parts: Mapping[str, Result]) -> None:
+    def __init__(self, parts: Mapping[str, R]) -> None:
         self._parts = dict(parts)
 
     @classmethod
     def from_leaves(cls, leaves: Mapping[tuple[str, ...], Result]) -> Self:
         """Results from the names that lead to each part: the inverse of `leaves`."""
-        parts: dict[str, Result] = {}
+        parts: dict[str, Any] = {}
         for name in dict.fromkeys(path[0] for path in leaves):
             below = {path[1:]: leaf for path, leaf in leaves.items() if path[0] == name}
             parts[name] = below[()] if () in below else Results.from_leaves(below)
         return cls(parts)
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> R:
         return self._parts[name]
 
     def __iter__(self) -> Iterator[str]:

@@ -20,6 +20,45 @@ class Power(Spec):
 
     `alternative_rate` asks for a one-sided test's sample size and power, `observed_rates` for the
     intervals that they would have, and `thresholds` for the chance of ruling each one out.
+
+    Parameters
+    ----------
+    patients : int, optional
+        The sample size, if it is fixed.
+    null_rate : float, optional
+        The rate to be rejected.
+    alternative_rate : float, optional
+        The rate to be detected.
+    alpha : float, default 0.05
+        The one-sided significance level.
+    power : float, default 0.8
+        The power that is wanted.
+    test : {"chi_square", "exact"}, default "chi_square"
+        The test that sets the sample size.
+    benchmark : WeightedBenchmark or dict, optional
+        A historical rate for each value of a column, to be averaged over the patients.
+    mix : dict of str to float, optional
+        The planned weight of each of those values, until there are patients.
+    count_at_mtd : bool, default False
+        Whether patients already treated at the maximum tolerated dose count towards the sample.
+    mtd : float or str, optional
+        The dose at which to count them, in place of the design's own selection.
+    treated : int, optional
+        The patients who already count, in place of a table.
+    level : float, default 0.95
+        The two-sided confidence level of the intervals.
+    interval : {"exact", "wilson", "wald"}, default "exact"
+        The kind of confidence interval.
+    observed_rates : sequence of float, optional
+        The observed rates whose intervals are wanted.
+    true_rates : sequence of float, optional
+        The true rates at which to find the chance of ruling out each threshold.
+    thresholds : sequence of float, optional
+        The rates to be ruled out.
+
+    Examples
+    --------
+    >>> question = bt.Power(null_rate=0.30, alternative_rate=0.54)
     """
 
     patients: Patients | None = None

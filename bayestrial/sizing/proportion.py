@@ -61,7 +61,7 @@ class OneSided:
         """
         patients = np.arange(1, limits.PATIENTS + 1)
         enough = self._normal_power(patients) >= power
-        exact = at_least(self._critical("exact", patients), patients, self._rates[1]) >= power
+        exact = at_least(self._critical("exact", patients), patients, self._rates[1]) >= power - TIE
         if not (enough.any() and exact.any()):
             raise InputError(
                 f"to tell {self.alternative:g} from {self.null:g} takes more than "

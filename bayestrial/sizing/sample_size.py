@@ -21,7 +21,17 @@ _INTERVALS = {"exact": "Clopper-Pearson", "wilson": "Wilson", "wald": "Wald"}
 
 @dataclass(frozen=True)
 class Treated:
-    """The patients who already count towards the sample. `provisional`: the MTD may yet move."""
+    """The patients who already count towards the sample.
+
+    Attributes
+    ----------
+    patients : int
+        How many there are.
+    mtd : float, str or None
+        The dose at which they were counted.
+    provisional : bool
+        Whether the maximum tolerated dose may yet move.
+    """
 
     patients: int
     mtd: Dose | None = None
@@ -30,7 +40,30 @@ class Treated:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SampleSize(Result):
-    """A part that the section does not ask for is None."""
+    """Sample size, power and precision. A part that was not asked for is None.
+
+    Attributes
+    ----------
+    section : Power
+        The question.
+    patients : int or None
+        The sample size, as given or derived.
+    sample_size : dict or None
+        The fewest patients for the `chi_square` and `exact` tests, and `exact_from`, the number
+        from which exact power stays high enough.
+    tests : pandas.DataFrame or None
+        Each test's critical count, power and true size.
+    benchmark : float or None
+        The weighted benchmark.
+    mix : pandas.DataFrame or None
+        The weight and rate of each group in the benchmark.
+    treated : Treated or None
+        The patients who already count.
+    intervals : pandas.DataFrame or None
+        The confidence interval about each observed rate.
+    ruling_out : pandas.DataFrame or None
+        The chance of ruling out each threshold at each true rate.
+    """
 
     section: Power
     patients: int | None
@@ -44,6 +77,7 @@ class SampleSize(Result):
 
     @property
     def still_needed(self) -> int | None:
+        """The patients who must be added to those already treated."""
         if self.treated is None or self.patients is None:
             return None
         return max(self.patients - self.treated.patients, 0)
@@ -119,7 +153,7 @@ class SampleSize(Result):
 
     def _cohort_blocks(self) -> list[Block]:
         blocks: list[Block] = []
-        if self.mix is not None:
+        if self.mix is not None and self.benchmark is not None:
             text = f"The benchmark, weighted by the mix below, is {rounded(self.benchmark, '.4g')}."
             blocks += [Text(text), Grid(self.mix, formats={"weight": "g", "rate": "g"})]
         if treated := self.treated:

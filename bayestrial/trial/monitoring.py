@@ -3,20 +3,21 @@
 import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, overload
 
 from bayestrial.data import cells
 from bayestrial.designs.boin import BOIN
 from bayestrial.errors import InputError, log
 from bayestrial.files.tables import Source
+from bayestrial.monitoring.apply import rule_status
 from bayestrial.monitoring.base import Rule
-from bayestrial.monitoring.boundaries import rule_boundary
-from bayestrial.monitoring.count_status import count_status
+from bayestrial.monitoring.boundaries import CountBoundary, TimedBoundary, rule_boundary
+from bayestrial.monitoring.count_status import CountStatus
 from bayestrial.monitoring.counted import CountRule
 from bayestrial.monitoring.histories import Histories
 from bayestrial.monitoring.status import Status
 from bayestrial.monitoring.timed import TimedRule
-from bayestrial.monitoring.timed_status import timed_status
+from bayestrial.monitoring.timed_status import TimedStatus
 from bayestrial.results import Result, Results
 from bayestrial.sizing.power import Power
 from bayestrial.sizing.sample_size import SampleSize, Treated, sample_size
@@ -24,9 +25,36 @@ from bayestrial.text import listed
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Trial
 
+Watched = TrialData | Histories | Source
+Day = datetime.date | str | None
 
+
+@overload
+def boundaries(subject: Trial) -> Results[Any]: ...
+@overload
+def boundaries(subject: CountRule) -> CountBoundary: ...
+@overload
+def boundaries(subject: TimedRule) -> TimedBoundary: ...
+@overload
+def boundaries(subject: Rule) -> CountBoundary | TimedBoundary: ...
 def boundaries(subject: Rule | Trial) -> Result:
-    """The boundary of a safety rule, or of each rule of a trial and its BOIN design, by name."""
+    """The boundary of a safety rule, or of each rule of a trial and its BOIN design, by name.
+
+    Parameters
+    ----------
+    subject : Rule or Trial
+        One safety rule, or a trial.
+
+    Returns
+    -------
+    CountBoundary, TimedBoundary or Results
+        For a trial, each rule's boundary by its name, and any decision table as `dose_finding`.
+
+    Examples
+    --------
+    >>> rule = bt.Pocock(null_rate=0.2, alpha=0.05, max_patients=20)
+    >>> table = bt.boundaries(rule).table
+    """
     if not isinstance(subject, Trial):
         return rule_boundary(_one(subject, Rule, "a monitoring rule"))
     design, rules = subject.dose_finding, subject.monitor
@@ -39,6 +67,14 @@ def boundaries(subject: Rule | Trial) -> Result:
     return Results(parts)
 
 
+@overload
+def monitor(subject: Trial, data: Watched, *, as_of: Day = None) -> Results[Status]: ...
+@overload
+def monitor(subject: CountRule, data: Watched, *, as_of: Day = None) -> CountStatus: ...
+@overload
+def monitor(subject: TimedRule, data: Watched, *, as_of: Day = None) -> TimedStatus: ...
+@overload
+def monitor(subject: Rule, data: Watched, *, as_of: Day = None) -> Status: ...
 def monitor(
     subject: Rule | Trial,
     data: TrialData | Histories | Source,
@@ -47,26 +83,63 @@ def monitor(
 ) -> Result:
     """Apply a safety rule, or each rule of a trial, to the patients so far.
 
-    `data` is a patient table (a file or a DataFrame), what `Trial.read` returns, or for one rule
-    its own part of that. With `as_of`, a date, all that happened after that day is ignored.
+    Parameters
+    ----------
+    subject : Rule or Trial
+        One safety rule, or a trial.
+    data : path, DataFrame or TrialData
+        The patient table, what `Trial.read` returns, or for one rule its own part of that.
+    as_of : datetime.date or str, optional
+        All that happened after this day is ignored. The rule needs `start`.
+
+    Returns
+    -------
+    CountStatus, TimedStatus or Results
+        For a trial, the status of each rule that has data, by its name.
+
+    Examples
+    --------
+    >>> rule = bt.BoundaryTable(patients=[4], events=[2], or_fewer=True)
+    >>> bt.monitor(rule, pd.DataFrame({"event": ["yes", "no", "yes"]})).triggered
+    True
     """
     date = _date(as_of)
     if not isinstance(subject, Trial):
         rule = _one(subject, Rule, "a monitoring rule")
         if not isinstance(data, Histories):
             data = _histories(Trial(monitor={"rule": rule}), data)["rule"]
-        return _status(rule, data, date)
+        return rule_status(rule, data, date)
     parts = {}
     for name, histories in _histories(subject, data).items():
         with about(f"monitor.{name}"):
-            parts[name] = _status(subject.monitor[name], histories, date)
+            parts[name] = rule_status(subject.monitor[name], histories, date)
     return Results(parts)
 
 
+@overload
+def power(subject: Trial, data: TrialData | Source | None = None) -> Results[SampleSize]: ...
+@overload
+def power(subject: Power, data: TrialData | Source | None = None) -> SampleSize: ...
 def power(subject: Power | Trial, data: TrialData | Source | None = None) -> Result:
     """The sample size, power and precision that a section asks for, or each section of a trial.
 
-    `data` gives the patients that weight a benchmark, and those already treated at the MTD.
+    Parameters
+    ----------
+    subject : Power or Trial
+        One question, or a trial with `[power.NAME]` sections.
+    data : path, DataFrame or TrialData, optional
+        The patients who weight a benchmark, and those already treated at the maximum tolerated
+        dose.
+
+    Returns
+    -------
+    SampleSize or Results
+        For a trial, each section's answer by its name.
+
+    Examples
+    --------
+    >>> bt.power(bt.Power(null_rate=0.30, alternative_rate=0.54)).patients
+    24
     """
     if not isinstance(subject, Trial):
         return _sample_size(_one(subject, Power, "a Power"), _read(Trial(), data))
@@ -121,20 +194,6 @@ def _date(as_of: datetime.date | str | None) -> datetime.date | None:
         return cells.date(str(as_of.date() if isinstance(as_of, datetime.datetime) else as_of))
     except ValueError as error:
         raise InputError(f'the as-of date "{as_of}" {error}') from None
-
-
-def _status(rule: Rule, data: Histories, as_of: datetime.date | None) -> Status:
-    if as_of is not None:
-        if rule.start is None:
-            raise InputError(
-                "an as-of date needs to know when each patient entered; add start to the rule, "
-                "naming a column of dates, beside days or end"
-            )
-        data = data.until(as_of)
-    if isinstance(rule, TimedRule):
-        return timed_status(rule, data, as_of)
-    assert isinstance(rule, CountRule)
-    return count_status(rule, data, as_of)
 
 
 def _sample_size(section: Power, data: TrialData) -> SampleSize:

@@ -19,7 +19,7 @@ _HEIGHT = 2.5
 def counts(result: CountBoundary | CountStatus, panel: SubFigure) -> float:
     boundary = result.boundary if isinstance(result, CountStatus) else result
     looks = boundary.looks.dropna().astype(int)
-    axes = style.frame(panel, "Patients with a known outcome", _events(boundary))
+    axes = style.frame(panel, f"Patients {boundary.rule.counted}", _events(boundary))
     events = result.events if isinstance(result, CountStatus) else 0
     top = 1.15 * max([*looks.events, events]) + 1
     axes.plot(looks.patients, looks.events, "v", color=RED, label="Fewest events that trigger")

@@ -53,7 +53,7 @@ def _beta(fit: Fit, model: BetaBinomial, axes: Axes) -> None:
     axes.plot(x, after(x), color=BLUE, label="Posterior")
     axes.plot(x, stats.beta.pdf(x, model.prior.a, model.prior.b), ":", color=GREY, label="Prior")
     region = exact.hpd(fit.level)
-    spans = " and ".join(f"{rounded(low, '.3f')} to {rounded(high, '.3f')}" for low, high in region)
+    spans = " and ".join(f"{rounded(low)} to {rounded(high)}" for low, high in region)
     label = f"{percent(fit.level)} HPD, {spans}"
     for index, (low, high) in enumerate(region):
         inside = np.linspace(low, high, 300).clip(x[0], x[-1])
@@ -72,7 +72,7 @@ def _histogram(fit: QuestionFit, axes: Axes) -> None:
         if group == "posterior":
             axes.set_ylim(0, 1.1 * heights.max())
     low, high = first["hdi_lower"], first["hdi_upper"]
-    label = f"{percent(fit.level)} HDI, {rounded(low, '.3f')} to {rounded(high, '.3f')}"
+    label = f"{percent(fit.level)} HDI, {rounded(low)} to {rounded(high)}"
     axes.axvspan(low, high, color=PALE_BLUE, zorder=0, label=label)
 
 
