@@ -1,12 +1,14 @@
 """The base of everything that a trial file can state: frozen, validated, and clear when wrong."""
 
 from collections.abc import Mapping
+from dataclasses import is_dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from bayestrial.errors import InputError, suggest
 from bayestrial.limits import PATIENTS
+from bayestrial.registry import check_registered
 
 T = TypeVar("T")
 
@@ -32,7 +34,7 @@ class _RaisesInputError(ModelMetaclass):
 class Spec(BaseModel, metaclass=_RaisesInputError):
     """A frozen value whose fields are the keys of its part of a trial file.
 
-    A validator reports a fault by raising `ValueError` with a sentence that gives the mend.
+    A validator reports a fault by raising `ValueError` with a sentence that says what to change.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -52,12 +54,59 @@ class Spec(BaseModel, metaclass=_RaisesInputError):
         return {k: v.tolist() if hasattr(v, "tolist") else v for k, v in values.items()}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed, validated anew."""
+        """Make a copy with some keys changed, validated anew.
+
+        Parameters
+        ----------
+        **changes
+            The keys and their new values.
+
+        Returns
+        -------
+        Self
+            The changed copy.
+        """
         return type(self)(**{**dict(self), **changes})
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys and values, as a trial file would hold them."""
+        """Give the keys and values, as a trial file would hold them.
+
+        Returns
+        -------
+        dict
+            Plain Python values.
+
+        Raises
+        ------
+        InputError
+            If it holds a design, a model or a rule of your own that is not registered.
+        """
+        check_saveable(self)
         return self.model_dump(mode="json", exclude_none=True)
+
+    def identity(self) -> Any:
+        """What must be registered for this to be saved: as a rule, its class."""
+        return type(self)
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> Self:
+        """The object that a file describes, when its class was registered."""
+        return cls.model_validate(keys)
+
+    def with_keys(self, keys: Mapping[str, Any]) -> Self:
+        """The object that a file describes, when this one was registered to give its defaults."""
+        return self.model_validate({**dict(self), **keys})
+
+
+def check_saveable(value: Any) -> None:
+    """Refuse `value` if, at any depth, it holds something that a file could not name."""
+    if isinstance(value, Spec):
+        check_registered(value)
+    if isinstance(value, Spec) or is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            check_saveable(item)
 
 
 def checked(kind: Any, value: T, name: str) -> T:

@@ -9,8 +9,17 @@ import numpy as np
 import pandas as pd
 
 from bayestrial import limits
-from bayestrial.data import cells
 from bayestrial.data.cells import Dose
+from bayestrial.data.spaces import (
+    EFFICACY,
+    NO_DOSE,
+    TOXICITY,
+    Combination,
+    Counted,
+    Doses,
+    DoseSpace,
+    OutcomeSpace,
+)
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
 from bayestrial.text import listed, plural
@@ -18,15 +27,26 @@ from bayestrial.text import listed, plural
 Status = Literal["DLT", "no DLT", "pending", "not evaluable"]
 
 _COHORT = re.compile(
-    r"(?:(?P<number>[-+\N{MINUS SIGN}]?[\d.]+(?:e[-+]?\d+)?)|(?P<name>[^:]+):)"
-    r"(?P<letters>[NT]+)(?:\s+|$)",
+    r"(?:(?P<number>[-+\N{MINUS SIGN}]?[\d.]+(?:e[-+]?\d+)?(?:\+[\d.]+)?)|(?P<name>[^:]+):)"
+    r"(?P<letters>[NTEB]+)(?:\s+|$)",
     re.IGNORECASE,
 )
+_HOW = {
+    False: 'Write a dose and then N (no DLT) or T (DLT) for each patient, as in "0NN 1NT"; for a '
+    'named dose, "low:NT"; for two drugs, "3+400NT"',
+    True: "Write a dose and then N (neither), E (a response), T (a DLT) or B (both) for each "
+    'patient, as in "1NNE 2EEB"',
+}
 
 
 @dataclass(frozen=True)
 class Patient:
-    """One patient. `weight` is the part of a DLT-free window that a pending patient stands for."""
+    """One patient, at the dose with this `position`.
+
+    `weight` is the part of a DLT-free window that a pending patient stands for. `response` is None
+    while it is pending, and in designs that do not use it. `given` is the dose that was really
+    given, if that is not a listed one; `position` is then the planned dose, or NO_DOSE.
+    """
 
     name: str
     position: int
@@ -35,90 +55,146 @@ class Patient:
     counted: bool = True
     followup_days: float | None = None
     weight: float = 0.0
+    response: bool | None = None
+    given: float | tuple[float, ...] | None = None
 
     @property
     def known(self) -> bool:
         return self.status in ("DLT", "no DLT")
 
 
-@dataclass(frozen=True)
-class Tally:
-    """The likelihood's input for many trials at once: arrays of (trial, dose).
+Unlisted = tuple[tuple[float | tuple[float, ...], tuple[int, ...]], ...]
+"""Patients at doses that are not listed: each amount, with its counts by category."""
 
-    `patients` holds those whose outcome is known. The others, if any, are in `positions` and
-    `weights`, as (trial, patient); a weight of 0 adds nothing.
+
+@dataclass(frozen=True)
+class Tally(Counted):
+    """The likelihood's input for many trials at once.
+
+    `counts` holds the patients whose DLT is known, as (trial, category, dose). The others, if any,
+    are in `positions` and `weights`, as (trial, patient); a weight of 0 adds nothing. Every trial
+    has the patients in `unlisted` too.
     """
 
-    patients: Array
-    dlts: Array
+    counts: Array
     positions: Array | None = None
     weights: Array | None = None
+    unlisted: Unlisted = ()
 
     def __len__(self) -> int:
-        return len(self.patients)
+        return len(self.counts)
 
     def __getitem__(self, rows: Array | slice) -> "Tally":
-        parts = (self.patients, self.dlts, self.positions, self.weights)
-        return Tally(*(None if part is None else part[rows] for part in parts))  # type: ignore[arg-type]
+        if self.positions is None or self.weights is None:
+            return Tally(self.counts[rows], unlisted=self.unlisted)
+        return Tally(self.counts[rows], self.positions[rows], self.weights[rows], self.unlisted)
 
     @property
     def sizes(self) -> Array:
+        """How many patients inform each trial's posterior."""
         partly = 0 if self.weights is None else (self.weights > 0).sum(axis=1)
-        return self.patients.sum(axis=1) + partly
+        return self.patients.sum(axis=1) + partly + sum(sum(seen) for _, seen in self.unlisted)
 
 
 @dataclass(frozen=True, repr=False)
 class Outcomes:
-    """The patients of a dose-finding trial, in order of treatment if `ordered`."""
+    """The patients of a dose-finding trial, as a design or a trial has read them.
 
-    doses: tuple[Dose, ...]
+    Attributes
+    ----------
+    doses
+        The design's doses.
+    patients
+        The patients who had one of those doses, in order of treatment if `ordered`.
+    ordered
+        False if the table had a row for each dose, which does not say who came first.
+    efficacy
+        Whether responses are recorded beside DLTs.
+    unlisted
+        The patients who had another dose. They inform the model, and belong to no cohort.
+    """
+
+    doses: Doses
     patients: tuple[Patient, ...] = ()
     ordered: bool = True
+    efficacy: bool = False
+    unlisted: tuple[Patient, ...] = ()
 
     @classmethod
-    def parse(cls, text: str, doses: Sequence[Dose]) -> Self:
+    def parse(cls, text: str, doses: tuple[Dose, ...], efficacy: bool = False) -> Self:
         """Read an outcome string such as "0NN 1NT": a dose, then a letter for each patient."""
         patients: list[Patient] = []
-        text, at, cohort = text.strip(), 0, 0
+        text, at, cohort, space = text.strip(), 0, 0, DoseSpace.of(doses)
         while at < len(text):
             found = _COHORT.match(text, at)
             if found is None:
                 raise InputError(
-                    f'outcomes: cannot read "{text[at:].split()[0]}". Write a dose and then N (no '
-                    'DLT) or T (DLT) for each patient, as in "0NN 1NT"; for a named dose, "low:NT"'
+                    f'outcomes: cannot read "{text[at:].split()[0]}". {_HOW[efficacy]}'
                 )
-            dose = (found["number"] or found["name"]).strip()
-            try:
-                position = cells.dose(dose, doses)
-            except ValueError as error:
-                raise InputError(f'outcomes: the dose "{dose}" {error}') from None
+            dose, letters = (found["number"] or found["name"]).strip(), found["letters"].upper()
+            if not efficacy and letters.strip("NT"):
+                raise InputError(
+                    f'outcomes: "{found[0].strip()}" records a response (E or B), but this design '
+                    f"uses toxicity alone. {_HOW[False]}"
+                )
             at, cohort = found.end(), cohort + 1
-            limits.at_most(len(patients) + len(found["letters"]), limits.PATIENTS, "patients")
-            for letter in found["letters"].upper():
-                status: Status = "DLT" if letter == "T" else "no DLT"
-                patients.append(Patient(str(len(patients) + 1), position, status, cohort))
-        return cls(tuple(doses), tuple(patients))
+            position, given = locate(space, dose, f'outcomes: the dose "{dose}"')
+            limits.at_most(len(patients) + len(letters), limits.PATIENTS, "patients")
+            for letter in letters:
+                patients.append(
+                    Patient(
+                        str(len(patients) + 1),
+                        position,
+                        "DLT" if letter in "TB" else "no DLT",
+                        cohort,
+                        response=letter in "EB" if efficacy else None,
+                        given=given,
+                    )
+                )
+        return cls.of(doses, patients, efficacy)
+
+    @classmethod
+    def of(cls, doses: tuple[Dose, ...], patients: Sequence[Patient], efficacy: bool) -> Self:
+        """These patients, with those at unlisted doses set apart."""
+        on_list = tuple(patient for patient in patients if patient.given is None)
+        others = tuple(patient for patient in patients if patient.given is not None)
+        return cls(doses, on_list, efficacy=efficacy, unlisted=others)
+
+    @property
+    def space(self) -> OutcomeSpace:
+        """The categories that an outcome can fall in."""
+        return EFFICACY if self.efficacy else TOXICITY
+
+    def counts(self, patients: Iterable[Patient]) -> Array:
+        """How many of `patients` are in each category, leaving out those whose DLT is not known."""
+        found = [self.space.category(p.status == "DLT", p.response) for p in patients if p.known]
+        return np.bincount(np.array(found, int), minlength=self.space.width)
+
+    def empty(self) -> Self:
+        """The same doses with no patients, which gives the prior."""
+        return replace(self, patients=(), unlisted=())
 
     def only(self, patients: Iterable[Patient]) -> Self:
         return replace(self, patients=tuple(patients))
 
     def named(self, status: Status) -> list[str]:
-        return [patient.name for patient in self.patients if patient.status == status]
+        return [p.name for p in (*self.patients, *self.unlisted) if p.status == status]
 
     def tally(self) -> Tally:
         """All patients' outcomes, as a tally of one trial."""
-
-        def count(patients: Iterable[Patient]) -> Array:
-            positions = np.array([patient.position for patient in patients], int)
-            return np.bincount(positions, minlength=len(self.doses))[None]
-
-        known = count(p for p in self.patients if p.known)
-        dlts = count(p for p in self.patients if p.status == "DLT")
+        counts = np.zeros((1, self.space.width, len(self.doses)), int)
+        for p in self.patients:
+            counts[0, self.space.category(p.status == "DLT", p.response), p.position] += p.known
+        unlisted = tuple(
+            (given, tuple(self.counts(p for p in self.unlisted if p.given == given).tolist()))
+            for given in dict.fromkeys(p.given for p in self.unlisted if p.known)
+            if given is not None
+        )
         partly = [(p.position, p.weight) for p in self.patients if p.weight > 0]
         if not partly:
-            return Tally(known, dlts)
+            return Tally(counts, unlisted=unlisted)
         positions, weights = zip(*partly, strict=True)
-        return Tally(known, dlts, np.array([positions]), np.array([weights]))
+        return Tally(counts, np.array([positions]), np.array([weights]), unlisted)
 
     def by_dose(self) -> pd.DataFrame:
         """Each dose with the patients who inform the model there, and their DLTs."""
@@ -126,17 +202,31 @@ class Outcomes:
         partly = [] if tally.positions is None else tally.positions[0]
         patients = tally.patients[0] + np.bincount(partly, minlength=len(self.doses))
         dose = pd.Series(self.doses, dtype=object)
-        return pd.DataFrame({"dose": dose, "patients": patients, "dlts": tally.dlts[0]})
+        frame = pd.DataFrame({"dose": dose, "patients": patients, "dlts": tally.dlts[0]})
+        if not self.efficacy:
+            return frame
+        return frame.assign(assessed=tally.assessed[0], responses=tally.responses[0])
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each patient, as read."""
         rows = [
-            (p.name, p.cohort, self.doses[p.position], p.status, p.counted, p.followup_days)
-            for p in self.patients
+            (p.name, p.cohort, self.dose_of(p), p.status, p.counted, p.followup_days, p.response)
+            for p in (*self.patients, *self.unlisted)
         ]
-        columns = ["patient", "cohort", "dose", "outcome", "counted", "followup_days"]
-        return pd.DataFrame(rows, columns=columns, dtype=object)
+        columns = ["patient", "cohort", "dose", "outcome", "counted", "followup_days", "response"]
+        frame = pd.DataFrame(rows, columns=columns, dtype=object)
+        return frame if self.efficacy else frame.drop(columns="response")
+
+    def dose_of(self, patient: Patient) -> Dose:
+        """The dose that a patient really had."""
+        if patient.given is None:
+            return self.doses[patient.position]
+        return Combination(patient.given) if isinstance(patient.given, tuple) else patient.given
+
+    def awaiting_response(self) -> list[str]:
+        """The patients whose DLT is known, but not yet their response."""
+        return [p.name for p in self.patients if self.efficacy and p.known and p.response is None]
 
     def remarks(self) -> list[str]:
         """A sentence for each kind of patient who does not count in full."""
@@ -150,13 +240,34 @@ class Outcomes:
         kinds = {
             "Pending, and not yet in the model": waiting,
             "Pending, and weighted by follow-up": weighed,
+            "In the model for toxicity, with the response pending": self.awaiting_response(),
+            "In the model, at a dose that is not listed": [
+                f"{p.name} ({self.dose_of(p)}{', DLT' * (p.status == 'DLT')})"
+                for p in self.unlisted
+                if p.known
+            ],
             "Not evaluable, and left out": self.named("not evaluable"),
             "In the fit, but not counted in dose decisions": uncounted,
         }
         return [f"{kind}: {listed(names)}." for kind, names in kinds.items() if names]
 
     def __repr__(self) -> str:
+        size = len(self.patients) + len(self.unlisted)
         return (
-            f"{plural(len(self.patients), 'patient')}: {plural(len(self.named('DLT')), 'DLT')}, "
+            f"{plural(size, 'patient')}: {plural(len(self.named('DLT')), 'DLT')}, "
             f"{len(self.named('pending'))} pending, {len(self.named('not evaluable'))} left out"
         )
+
+
+def locate(space: DoseSpace, dose: str, what: str) -> tuple[int, tuple[float, ...] | None]:
+    """A dose's position; or NO_DOSE and the amounts, for one of two drugs given alone.
+
+    A drug alone may be at any dose. A pair outside the grid is refused, as it may be mistyped.
+    """
+    try:
+        given = space.combination(dose) if space.drugs else None
+        if given is not None and given not in space.doses and sum(map(bool, given.amounts)) == 1:
+            return NO_DOSE, given.amounts
+        return space.position(dose), None
+    except ValueError as error:
+        raise InputError(f"{what} {error}") from None

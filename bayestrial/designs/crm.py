@@ -12,7 +12,7 @@ from bayestrial.designs.base import Design, Fitted
 from bayestrial.designs.states import NO_DOSE, Decisions, Say, States
 from bayestrial.designs.weights import followup_weights
 from bayestrial.errors import InputError
-from bayestrial.models.kinds import AnyCurve
+from bayestrial.models.dose import AnyDoseModel
 from bayestrial.numerics import Array, nearest
 from bayestrial.spec import Positive
 from bayestrial.text import listed, plural
@@ -29,7 +29,7 @@ class CRM(Design):
     """Each cohort gets the dose whose estimated DLT rate is nearest the target, within limits."""
 
     design: Literal["crm"] = "crm"
-    model: AnyCurve
+    model: AnyDoseModel
     estimate: Literal["plugin", "mean"] = "plugin"
     initial: tuple[Dose, ...] = ()
     no_skipping: Literal["highest_tried", "last_cohort", "off"] = "highest_tried"

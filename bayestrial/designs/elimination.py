@@ -6,7 +6,7 @@ import numpy as np
 
 from bayestrial.designs.base import Design
 from bayestrial.designs.states import States
-from bayestrial.models.kinds import AnyDoseModel
+from bayestrial.models.dose import AnyDoseModel
 from bayestrial.models.separate_rates import SeparateRates
 from bayestrial.numerics import Array
 

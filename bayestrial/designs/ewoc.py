@@ -7,8 +7,7 @@ from pydantic import Field, model_validator
 
 from bayestrial.designs.base import Design, Fitted
 from bayestrial.designs.states import NO_DOSE, Decisions, States, highest
-from bayestrial.models.dose import Tail
-from bayestrial.models.kinds import AnyCurve
+from bayestrial.models.dose import AnyDoseModel, Tail
 from bayestrial.numerics import Array
 from bayestrial.spec import Positive, Probability
 from bayestrial.text import chance, plural
@@ -22,7 +21,7 @@ class EWOC(Design):
     """
 
     design: Literal["ewoc"] = "ewoc"
-    model: AnyCurve
+    model: AnyDoseModel
     overdose_limit: Probability | None = None
     feasibility: Probability = 0.25
     max_step: int = Field(1, ge=1)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayestrial.data.outcomes import Tally
+from bayestrial.data.spaces import toxicity_counts
 from bayestrial.numerics import Array
 
 NO_DOSE = -1
@@ -83,9 +84,9 @@ class States:
         if with_uncounted and self.uncounted is not None:
             patients, dlts = patients + self.uncounted[:, 0], dlts + self.uncounted[:, 1]
         if self.positions is None:
-            return Tally(patients, dlts)
+            return Tally(toxicity_counts(patients, dlts))
         followed = (self.positions[..., None] == np.arange(patients.shape[1])).sum(axis=1)
-        return Tally(patients - followed, dlts, self.positions, self.weights)
+        return Tally(toxicity_counts(patients - followed, dlts), self.positions, self.weights)
 
 
 def highest(allowed: Array) -> Array:

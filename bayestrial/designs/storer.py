@@ -8,7 +8,7 @@ from pydantic import Field
 from bayestrial.designs.base import Design, Fitted
 from bayestrial.designs.history import Cohort
 from bayestrial.designs.states import NO_DOSE, Branches, Decisions, States, highest
-from bayestrial.models.kinds import AnyCurve
+from bayestrial.models.dose import AnyDoseModel
 from bayestrial.numerics import Array, nearest
 from bayestrial.spec import Patients
 from bayestrial.text import plural
@@ -22,7 +22,7 @@ class Storer(Design):
     """
 
     design: Literal["storer"] = "storer"
-    model: AnyCurve
+    model: AnyDoseModel
     cohort_size: int = Field(4, ge=2, le=100)
     second_stage_patients: Patients
     close_cohort_early: bool = False

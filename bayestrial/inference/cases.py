@@ -114,7 +114,7 @@ class DoseCase(Case):
 
     def figures(self, level: float) -> dict[str, Any]:
         design = self.subject
-        after, before = (self.model.exact(data) for data in (self.data, self.data.only([])))
+        after, before = (self.model.exact(data) for data in (self.data, self.data.empty()))
         lower, upper = after.quantile([(1 - level) / 2, (1 + level) / 2])
         return {
             "decided_by": self._decisions.rule_of(0),

@@ -21,10 +21,9 @@ from bayestrial.files.writing import replacing
 from bayestrial.inference.fit import Fit, Fits
 from bayestrial.inference.subjects import fit_subject
 from bayestrial.models.beta_binomial import BetaBinomial
-from bayestrial.models.dose import DoseModel
+from bayestrial.models.dose import AnyDoseModel, DoseModel
 from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.hierarchical import HierarchicalRates
-from bayestrial.models.kinds import AnyDoseModel
 from bayestrial.models.question import Question
 
 if TYPE_CHECKING:

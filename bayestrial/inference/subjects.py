@@ -36,7 +36,7 @@ def data_for(subject: Subject, data: Any) -> Any:
         return subject.data
     model = model_of(subject)
     if isinstance(model, DoseModel):
-        model._check(data)
+        model.check_data(data)
         return data
     empty = Times() if isinstance(model, PiecewiseHazard) else Counts(events=0, patients=0)
     if data is not None and not isinstance(data, type(empty)):

@@ -3,17 +3,20 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
+from bayestrial.data.spaces import TOXICITY, OutcomeSpace
 from bayestrial.errors import InputError
 from bayestrial.models.base import Model, Posterior
 from bayestrial.numerics import Array, distinct_rows
+from bayestrial.registry import Kinds
 from bayestrial.spec import Probability, checked
+from bayestrial.text import listed
 from bayestrial.workers import run_tasks
 
 CELLS = 2**16  # (trial, node) cells worked on at once: few enough to stay in the cache
@@ -21,23 +24,39 @@ STEPS_A_TASK = 32
 
 
 class Tail(NamedTuple):
-    """Asks for P(the DLT rate at a dose > limit); if `normal`, by the normal approximation."""
+    """Asks for P(the rate of `event` at a dose > limit); if `normal`, by a normal approximation."""
 
     position: int
     limit: float
     normal: bool = False
+    event: Literal["dlt", "response"] = "dlt"
 
 
 class Estimates(NamedTuple):
     """Posterior summaries, a row for each trial.
 
-    `log_evidence` is the log of the prior-weighted likelihood, less a constant of the model.
+    Attributes
+    ----------
+    mean, plugin
+        Each dose's DLT rate: its posterior mean, and the curve at the parameters' posterior mean.
+    above
+        The probability of each `Tail` that was asked for.
+    log_evidence
+        The log of the prior-weighted likelihood, less a constant of the model.
+    response
+        Each dose's posterior mean response rate, where the model has one.
+    rate_error, tail_error
+        Bounds on the numerical error of the rates (trial, dose) and of `above`. They are None
+        where it is too small to matter.
     """
 
     mean: Array
     plugin: Array
     above: Array
     log_evidence: Array
+    response: Array | None = None
+    rate_error: Array | None = None
+    tail_error: Array | None = None
 
     @classmethod
     def empty(cls, trials: int, doses: int, tails: int) -> "Estimates":
@@ -46,7 +65,26 @@ class Estimates(NamedTuple):
 
     def fill(self, rows: Array | np.integer, values: "Estimates") -> None:
         for whole, part in zip(self, values, strict=True):
-            whole[rows] = part
+            if whole is not None:
+                whole[rows] = 0 if part is None else part
+
+    def rows(self, rows: Array) -> "Estimates":
+        return Estimates(*(None if part is None else part[rows] for part in self))  # type: ignore[arg-type]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Estimates"]) -> "Estimates":
+        """Several batches, one after another."""
+
+        def join(arrays: Sequence[Array | None]) -> Any:
+            shape = next((array.shape[1:] for array in arrays if array is not None), None)
+            if shape is None:
+                return None
+            pairs = zip(arrays, parts, strict=True)
+            return np.concatenate(
+                [np.zeros((len(p.mean), *shape)) if a is None else a for a, p in pairs]
+            )
+
+        return cls(*map(join, zip(*parts, strict=True)))
 
 
 class DosePosterior(Posterior):
@@ -85,7 +123,21 @@ class DosePosterior(Posterior):
 
 
 class DoseModel(Model):
+    """The base of every model of how outcomes depend on dose."""
+
     prior: Any
+
+    outcome_space: ClassVar[OutcomeSpace] = TOXICITY
+    has_curve: ClassVar[bool] = True
+    """Whether patients at one dose tell of the rates at the others."""
+    takes_any_dose: ClassVar[bool] = False
+    """Whether it has a rate at doses that are not listed, and so can use `Tally.unlisted`."""
+    efforts: ClassVar[int] = 1
+    """How many ever finer levels `integrate` has. A decision goes up them until it is settled."""
+    usual_effort: ClassVar[int] = 0
+    """The level for figures that people read. Enumeration and simulation start from 0."""
+    costly: ClassVar[bool] = False
+    """Whether a state takes so many nodes that fewer should be enumerated or simulated."""
 
     @abstractmethod
     def exact(self, data: Outcomes) -> DosePosterior: ...
@@ -94,13 +146,20 @@ class DoseModel(Model):
     def check_doses(self, doses: Sequence[Dose]) -> None:
         """Raise an `InputError` if the model cannot describe these doses."""
 
-    def _check(self, data: Outcomes) -> None:
+    def check_data(self, data: Outcomes) -> None:
+        """Raise an `InputError` if the model cannot describe these patients."""
         if not isinstance(data, Outcomes):
             raise InputError("a dose model needs its doses: give the data as design.outcomes(...)")
         self.check_doses(data.doses)
+        if data.unlisted and not self.takes_any_dose:
+            names = listed(patient.name for patient in data.unlisted)
+            raise InputError(
+                f"patient {names} had a dose that is not listed, and this model has no rate there"
+            )
 
-    def _tally(self, data: Outcomes) -> Tally:
-        self._check(data)
+    def tally_of(self, data: Outcomes) -> Tally:
+        """`data`, checked and counted."""
+        self.check_data(data)
         return data.tally()
 
     def informed(self, patients: Array) -> Array:
@@ -112,33 +171,48 @@ class DoseModel(Model):
         return []
 
     @abstractmethod
-    def _estimates(
-        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int
+    def integrate(
+        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
     ) -> Estimates:
-        """Estimates for trials that have at most `size` patients."""
+        """Estimates for trials that have at most `size` patients, at one of the `efforts`."""
 
     def estimates(
-        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...] = ()
+        self,
+        doses: tuple[Dose, ...],
+        tally: Tally,
+        tails: tuple[Tail, ...] = (),
+        effort: int | None = None,
     ) -> Estimates:
         """Estimates for every trial in `tally`. None depends on which others are in the batch."""
-        sizes = grid_size(tally.sizes)
-        if 0 < len(tally) < 100 and sizes.min() == sizes.max():  # too few to be worth sorting out
-            return self._estimates(doses, tally, tails, int(sizes[0]))
+        sizes, effort = grid_size(tally.sizes), self.usual_effort if effort is None else effort
+        if not len(tally):
+            return Estimates.empty(0, len(doses), len(tails))
+        if len(tally) < 100 and sizes.min() == sizes.max():  # too few to be worth sorting out
+            return self.integrate(doses, tally, tails, int(sizes[0]), effort)
         if tally.weights is None:
-            first, kind = distinct_rows(tally.patients, tally.dlts)
+            first, kind = distinct_rows(tally.counts.reshape(len(tally), -1))
         else:
             first = kind = np.arange(len(tally))
-        found = Estimates.empty(len(first), len(doses), len(tails))
-        for size in np.unique(sizes):
-            rows = np.flatnonzero(sizes[first] == size)
-            found.fill(rows, self._estimates(doses, tally[first[rows]], tails, int(size)))
-        return Estimates(*(part[kind] for part in found))
+        groups = [np.flatnonzero(sizes[first] == size) for size in np.unique(sizes)]
+        parts = [
+            self.integrate(doses, tally[first[rows]], tails, int(sizes[first[rows[0]]]), effort)
+            for rows in groups
+        ]
+        return Estimates.joined(parts).rows(np.argsort(np.concatenate(groups))[kind])
+
+    def settings(self) -> list[str]:
+        """The names that `varied` takes."""
+        return [*self.prior.settings(), *type(self).model_fields]
 
     def varied(self, name: str, value: Any) -> Self:
         """A copy with one key, or one setting of the prior, changed."""
         if name in self.prior.settings():
             return self.replace(prior=self.prior.varied(name, value))
         return self.replace(**{name: value})
+
+
+MODELS = Kinds(DoseModel, "curve", default="power")
+AnyDoseModel = Annotated[DoseModel, MODELS]
 
 
 def grid_size(patients: ArrayLike) -> Array:
@@ -148,22 +222,25 @@ def grid_size(patients: ArrayLike) -> Array:
 
 @dataclass(frozen=True)
 class Nodes:
-    """Quadrature nodes. `terms` has rows log p for each dose, log (1 - p), and the log weight."""
+    """Weighted points. `terms` has each category's log chance at each dose, and the log weight.
+
+    Its rows are in the order of a tally's counts: every dose of one category, and then the next.
+    """
 
     terms: Array
 
     @classmethod
     def of(cls, log_rate: Array, log_rest: Array, log_weight: Array) -> "Nodes":
-        return cls(np.vstack([log_rate, log_rest, log_weight]))
+        return cls(np.vstack([log_rest, log_rate, log_weight]))
 
     @property
     def rates(self) -> Array:
-        return np.exp(self.terms[: len(self.terms) // 2])
+        return np.exp(self.terms[len(self.terms) // 2 : -1])
 
     def log_mass(self, tally: Tally) -> Array:
         """The log of weight times likelihood, as (trial, node): one matrix product."""
         ones = np.ones((len(tally), 1))
-        total = np.hstack([tally.dlts, tally.patients - tally.dlts, ones]) @ self.terms
+        total = np.hstack([tally.counts.reshape(len(tally), -1), ones]) @ self.terms
         if tally.positions is not None and tally.weights is not None:
             rates = self.rates
             for position, weight in zip(tally.positions.T, tally.weights.T, strict=True):

@@ -1,7 +1,7 @@
 """The two-parameter logistic curve on the dose itself."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,8 @@ class Logistic2Curve(DoseModel):
     reference_dose: Positive
     prior: BivariateNormal
 
+    costly: ClassVar[bool] = True
+
     def check_doses(self, doses: Sequence[Dose]) -> None:
         if any(isinstance(dose, str) for dose in doses):
             raise InputError("the logistic2 curve needs doses that are numbers")
@@ -58,7 +60,7 @@ class Logistic2Curve(DoseModel):
     def pymc(self, data: Outcomes) -> "pm.Model":
         import pymc as pm
 
-        self._check(data)
+        self.check_data(data)
         with pm.Model(coords={"dose": data.doses}) as model:
             mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.sd)
             rho = pm.Data("correlation", self.prior.correlation)
@@ -71,11 +73,11 @@ class Logistic2Curve(DoseModel):
         return model
 
     def exact(self, data: Outcomes) -> PlanePosterior:
-        tally = self._tally(data)
+        tally = self.tally_of(data)
         return PlanePosterior(self.prior, self.scaled(data.doses), tally)
 
-    def _estimates(
-        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int
+    def integrate(
+        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
     ) -> Estimates:
         return plane_estimates(self.prior, tuple(self.scaled(doses)), tally, tails, size)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,8 @@ class SeparateRates(DoseModel):
     curve: Literal["separate"] = "separate"
     prior: Beta = Beta(a=1, b=1)
 
+    has_curve: ClassVar[bool] = False
+
     def check_doses(self, doses: Sequence[Dose]) -> None:
         """Any doses will do."""
 
@@ -40,7 +42,7 @@ class SeparateRates(DoseModel):
         return model
 
     def exact(self, data: Outcomes) -> "SeparatePosterior":
-        tally = self._tally(data)
+        tally = self.tally_of(data)
         if tally.weights is not None:
             raise InputError("patients weighted by follow-up need a model with a curve")
         rates = BetaPosterior.after(self.prior, tally.dlts[0], tally.patients[0])
@@ -49,8 +51,8 @@ class SeparateRates(DoseModel):
     def informed(self, patients: Array) -> Array:
         return (patients > 0) | (not patients.any())
 
-    def _estimates(
-        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int
+    def integrate(
+        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
     ) -> Estimates:
         rates = BetaPosterior.after(self.prior, tally.dlts, tally.patients)
         at = [tail.position for tail in tails]

@@ -66,7 +66,7 @@ class SkeletonCurve(DoseModel):
     def pymc(self, data: Outcomes) -> "pm.Model":
         import pymc as pm
 
-        self._check(data)
+        self.check_data(data)
         with pm.Model(coords={"dose": data.doses}) as model:
             if isinstance(self.prior, Normal):
                 mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.scale)
@@ -79,10 +79,10 @@ class SkeletonCurve(DoseModel):
         return model
 
     def exact(self, data: Outcomes) -> SlopePosterior:
-        return SlopePosterior(self, self._tally(data))
+        return SlopePosterior(self, self.tally_of(data))
 
-    def _estimates(
-        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int
+    def integrate(
+        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
     ) -> Estimates:
         return slope_estimates(self, tally, tails, size)
 

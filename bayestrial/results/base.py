@@ -7,7 +7,6 @@ from dataclasses import replace
 from datetime import date
 from typing import Any, Self, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from bayestrial.results.blocks import Block, Heading, as_html, as_text
@@ -133,7 +132,7 @@ def plain(value: Any) -> Any:
         return plain(value.to_dict("records"))
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic | pd.Series):
+    if hasattr(value, "tolist"):  # arrays, NumPy scalars, series and doses of two drugs
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]

@@ -78,7 +78,7 @@ def mtd(result: Standing, panel: SubFigure) -> float:
     design, data = _design(result), _modelled(result)
     x = np.arange(len(design.doses))
     axes = style.frame(panel, dose_label(design), "Chance of being the MTD")
-    before, after = (design.model.exact(d).p_mtd(design.target) for d in (data.only([]), data))
+    before, after = (design.model.exact(d).p_mtd(design.target) for d in (data.empty(), data))
     if data.by_dose().patients.any():
         axes.bar(x - 0.2, before, 0.4, color=style.PALE, edgecolor=GREY, label="Prior")
         bars = axes.bar(x + 0.2, after, 0.4, color=BLUE, edgecolor=BLUE, label="Posterior")
