@@ -9,6 +9,9 @@ from scipy import special
 
 Array = NDArray[Any]
 
+ROUNDING = 1e-11
+"""Probabilities and counts that differ by less than this differ only by rounding."""
+
 
 def bisect(
     rising: Callable[[Array], Array], low: ArrayLike, high: ArrayLike, steps: int = 50
@@ -51,3 +54,34 @@ def binomial(patients: int, rate: ArrayLike) -> Array:
     events, p = np.arange(patients + 1), np.asarray(rate, float)[..., None]
     log_ways = -np.log(patients + 1) - special.betaln(events + 1, patients - events + 1)
     return np.exp(log_ways + special.xlogy(events, p) + special.xlog1py(patients - events, -p))
+
+
+def highest(allowed: Array) -> Array:
+    """The last true position in each row, or -1."""
+    return (allowed * np.arange(1, allowed.shape[1] + 1, dtype=np.int8)).max(axis=1).astype(int) - 1
+
+
+def pick(values: Array, columns: Array) -> Array:
+    """From each row of `values`, the entry in that row's own column."""
+    return values[np.arange(len(values)), columns]
+
+
+def by_counts(function: Callable[[Array, Array], Array], patients: Array, events: Array) -> Array:
+    """`function(patients, events)`, worked out once for each pair where that saves time."""
+    size = int(patients.max(initial=0)) + 1
+    if size**2 >= patients.size:
+        return function(patients.astype(int), events.astype(int))
+    every = np.arange(size)
+    return function(*np.broadcast_arrays(every[:, None], np.minimum(every, every[:, None])))[
+        patients, events
+    ]
+
+
+def exceeds(value: ArrayLike, bound: ArrayLike) -> Array:
+    """`value > bound`, where a difference that is only rounding counts as equal."""
+    return np.greater(value, np.add(bound, ROUNDING))
+
+
+def reaches(value: ArrayLike, bound: ArrayLike) -> Array:
+    """`value >= bound`, where a difference that is only rounding counts as equal."""
+    return np.greater_equal(value, np.subtract(bound, ROUNDING))

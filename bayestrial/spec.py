@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import is_dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, get_args
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
@@ -84,6 +85,12 @@ class Spec(BaseModel, metaclass=_RaisesInputError):
         check_saveable(self)
         return self.model_dump(mode="json", exclude_none=True)
 
+    @classmethod
+    @lru_cache(maxsize=256)
+    def shared(cls, **keys: Any) -> Self:
+        """The object with these keys, made once, for code that asks for it again and again."""
+        return cls(**keys)
+
     def identity(self) -> Any:
         """What must be registered for this to be saved: as a rule, its class."""
         return type(self)
@@ -112,9 +119,16 @@ def check_saveable(value: Any) -> None:
 def checked(kind: Any, value: T, name: str) -> T:
     """`value`, validated as the annotated type `kind`; for arguments that are not in a Spec."""
     try:
-        return TypeAdapter(kind, config=ConfigDict(allow_inf_nan=False)).validate_python(value)
+        return _adapter(kind).validate_python(value)
     except ValidationError as error:
         raise InputError(f"{name}: {_explain(error, value)}") from None
+
+
+@lru_cache(maxsize=128)
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    bare = get_args(kind)[0] if get_origin(kind) is Annotated else kind
+    configured = is_dataclass(bare) or (isinstance(bare, type) and issubclass(bare, BaseModel))
+    return TypeAdapter(kind, config=None if configured else ConfigDict(allow_inf_nan=False))
 
 
 def _admits(annotation: Any, kind: type) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from bayestrial.cli.console import guarded
+from bayestrial.version import __version__
 
 # Each command is the function `<name>_command` of its module. A run imports only its own module.
 COMMANDS = {
@@ -30,9 +31,7 @@ def _dispatch(arguments: Sequence[str]) -> None:
 
     def show_version(asked: bool) -> None:
         if asked:
-            from importlib.metadata import version
-
-            print(f"bayestrial {version('bayestrial')}")
+            print(f"bayestrial {__version__}")
             raise typer.Exit
 
     def top(

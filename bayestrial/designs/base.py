@@ -1,92 +1,88 @@
-"""What every dose-finding design shares. A design adds one batched method, `choose`."""
+"""The base class of every dose-finding design."""
 
-import re
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import replace
-from functools import cache
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any, ClassVar, Self
-
-import numpy as np
-from pydantic import Field, field_validator, model_validator
-from scipy import special
+from typing import Annotated, Any, Self
 
 from bayestrial import limits
-from bayestrial.data import cells
-from bayestrial.data.cells import Dose
-from bayestrial.data.outcomes import Outcomes, Patient
+from bayestrial.data.outcomes import Outcomes
 from bayestrial.data.table import Table
+from bayestrial.designs.decider import Decider
 from bayestrial.designs.reading import read_outcomes, settle
-from bayestrial.designs.states import NO_DOSE, Branches, Decisions, States
-from bayestrial.designs.stopping import AnyStop, EnoughAtDose, TooToxic
+from bayestrial.designs.recommendation import Recommendation, recommend
 from bayestrial.errors import InputError, suggest
-from bayestrial.models.dose import Estimates, Tail
-from bayestrial.models.skeleton import SkeletonCurve
-from bayestrial.numerics import Array
-from bayestrial.spec import Patients, Positive, Probability, Rate, Spec, checked
-from bayestrial.text import chance, listed, plural
-
-if TYPE_CHECKING:
-    from bayestrial.designs.history import Cohort
-    from bayestrial.designs.recommendation import Recommendation
-
-TARGET_MARGIN = 0.05
-Fitted = Callable[[], Estimates]
-"""The model's estimates for a batch of states, computed once and only if asked for."""
+from bayestrial.registry import Kinds
+from bayestrial.results import Result
+from bayestrial.rules.stopping import TooToxic
+from bayestrial.spec import checked
+from bayestrial.text import listed, plural
 
 
-class Design(Spec, ABC):
-    """Underscored methods are private to the package, not to the class."""
+class Design(Decider):
+    """A dose-finding design. Subclass it, and override `choose`, to write your own.
 
-    design: str
-    doses: tuple[Dose, ...] = Field(min_length=1, max_length=limits.DOSES)
-    unit: str | None = None
-    target: Probability
-    target_interval: tuple[Rate, Rate] | None = None
-    start: Dose | None = None
-    cohort_size: int = Field(3, ge=1, le=100)
-    max_patients: Patients | None = None
-    window_days: Positive | None = None
-    model: Any
-    stop: tuple[AnyStop, ...] = Field((), max_length=20)
-    scenarios: dict[str, tuple[Rate, ...]] = {}
+    The one method decides a whole batch of trials with NumPy. The next dose, pathways, operating
+    characteristics, sensitivity studies, fits and reports all follow from it. Fields that a
+    subclass adds become keys of the trial file once the class is named with `bt.register`.
 
-    steered_by_model: ClassVar[bool] = False
-    own_cohorts: ClassVar[bool] = False  # its rules fix each cohort's size, and wait to fill it
+    Parameters
+    ----------
+    design
+        The kind of design, as a trial file names it.
+    doses
+        Rising numbers, or names in rising order. For two drugs, a list for each by name.
+    unit
+        The unit of the doses.
+    target
+        The dose-limiting toxicity (DLT) rate of the maximum tolerated dose (MTD).
+    target_interval
+        The DLT rates that count as on target; by default 0.05 either side of it.
+    start
+        The first cohort's dose; by default the lowest.
+    cohort_size
+        The planned size of a cohort. A real cohort may have any size.
+    max_patients
+        The trial ends with this many patients.
+    window_days
+        How long each patient is watched for a DLT.
+    model
+        The model of the DLT rates. Unless the design needs a curve, each dose has by default a
+        rate of its own.
+    rules
+        Limits on the dose, such as `NoSkipping` and `Elimination`, beside the design's own.
+    stop
+        Rules that end the trial early, such as `TooToxic`.
+    scenarios
+        True rates by name, for operating characteristics: a DLT rate for each dose, or a
+        `Scenario`.
 
-    @field_validator("doses")
-    @classmethod
-    def _in_order(cls, doses: tuple[Dose, ...]) -> tuple[Dose, ...]:
-        names = [dose.strip().casefold() for dose in doses if isinstance(dose, str)]
-        if names and (len(set(names)) < len(doses) or "" in names):
-            raise ValueError("must be all numbers, or all different names")
-        if len(names) > 1 and all(re.fullmatch(r"[-+]?[\d.]+", name) for name in names):
-            raise ValueError("are numbers, so write them without quotes")
-        for before, after in () if names else pairwise(doses):
-            if float(after) <= float(before):
-                raise ValueError(f"must rise, but {after} follows {before}")
-        return doses
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        self.model.check_doses(self.doses)
-        self.position(self.start, "start")
-        if any(tail.normal for tail in self._tails()) and not isinstance(self.model, SkeletonCurve):
-            raise ValueError('a stop rule\'s method "normal" needs the power or logistic curve')
-        if not self.interval[0] <= self.target <= self.interval[1]:
-            raise ValueError("target_interval must run from below the target to above it")
-        for name, rates in self.scenarios.items():
-            if len(rates) != len(self.doses):
-                raise ValueError(
-                    f'the scenario "{name}" has {len(rates)} rates for {len(self.doses)} doses; '
-                    "give one for each dose"
-                )
-        return self
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> class UpAndDown(bt.Design):
+    ...     def choose(self, states, decisions):
+    ...         dose = (states.last + 1 - 2 * (states.last_dlts > 0)).clip(0, self.top)
+    ...         text = "The last cohort had {dlts:#DLT}, so give {dose:dose}."
+    ...         decisions.set(states.treated > 0, "step", dose, text, dlts=states.last_dlts)
+    >>> UpAndDown(doses=[10, 20, 40], target=0.3).next("10NNN").reason
+    'The last cohort had 0 DLTs, so give dose 20.'
+    """
 
     def outcomes(self, text: str = "") -> Outcomes:
-        """Patients from an outcome string such as "0NN 1NT"."""
-        return Outcomes.parse(checked(str, text, "outcomes"), self.doses)
+        """Read patients from an outcome string.
+
+        Parameters
+        ----------
+        text
+            Cohorts with spaces between, each a dose and then a letter for each patient: N for no
+            DLT and T for a DLT, as in "0NN 1NT". Designs that use efficacy also take E for a
+            response and B for both.
+
+        Returns
+        -------
+        Outcomes
+            The patients, in order of treatment.
+        """
+        text = checked(str, text, "outcomes")
+        return Outcomes.parse(text, self.doses, self.outcome_space.efficacy)
 
     def next(
         self,
@@ -95,166 +91,66 @@ class Design(Spec, ABC):
         level: float = 0.95,
         cap: float | None = None,
         ratio: float | None = None,
-    ) -> "Recommendation":
-        """The dose for the next patients, or the end of the trial, with the reason.
+    ) -> Recommendation:
+        """Give the dose for the next patients, or the end of the trial, with the reason.
 
-        `cap` is the most that a second organ may receive, and `ratio` this patient's dose to
-        that organ for each unit of the trial's dose.
+        Parameters
+        ----------
+        data
+            The patients so far, or an outcome string.
+        level
+            The probability in each credible interval.
+        cap
+            The most that a second organ may receive.
+        ratio
+            This patient's dose to that organ for each unit of the trial's dose.
+
+        Returns
+        -------
+        Recommendation
+            The dose, its reason and the estimates behind it.
         """
-        from bayestrial.designs.recommendation import recommend
-
         return recommend(self, self.prepare(data), level, cap, ratio)
 
     def describe(self) -> list[str]:
-        """The design in sentences, fit for a protocol."""
+        """Put the design into words.
+
+        Returns
+        -------
+        list of str
+            Sentences fit for a protocol.
+        """
         unit = f" {self.unit}" if self.unit else ""
+        doses = listed(self.doses, limits.DOSES)
+        if self.space.drugs:
+            each = (
+                f"{name} at {listed(at, limits.DOSES)}" for name, at in self.space.drugs.items()
+            )
+            doses = " with ".join(each)
         sentences = [
-            f"The doses are {listed(self.doses, limits.DOSES)}{unit}, starting at "
-            f"{self.dose_name(self.first_position)}. The target DLT rate is {self.target:g}.",
-            *self._describe(),
+            f"The doses are {doses}{unit}, starting at {self.dose_name(self.first_position)}. The "
+            f"target DLT rate is {self.target:g}.",
+            *self.method(),
+            *(rule.describe(self) for rule in self.dose_rules()),
         ]
         if self.window_days:
             sentences.append(f"Each patient is watched for a DLT for {self.window_days:g} days.")
-        for rule in self.stop:
-            if isinstance(rule, TooToxic):
-                how = ", by the normal approximation," * (rule.method == "normal")
-                sentences.append(
-                    f"The trial stops with no dose if {self._tail_name(self._tail(rule))}{how} "
-                    f"is above {rule.certainty:g}."
-                )
-            else:
-                sentences.append(
-                    "The trial stops and selects the recommended dose once "
-                    f"{plural(rule.patients, 'patient')} have had it."
-                )
+        sentences += [rule.describe(self) for rule in self.stop]
         if self.max_patients:
             sentences.append(f"It treats at most {plural(self.max_patients, 'patient')}.")
         return sentences
 
-    # What a design supplies.
+    def method(self) -> list[str]:
+        """The design's own part of `describe`; by default, the first paragraph of its docstring."""
+        return [" ".join((type(self).__doc__ or "").split("\n\n")[0].split())]
 
-    @abstractmethod
-    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
-        """Set each trial's dose: the next one, or the one selected where `final`."""
-
-    @abstractmethod
-    def _describe(self) -> list[str]: ...
-
-    def first_memory(self) -> list[int]:
-        return []
-
-    def remember(self, before: States, after: States) -> Array:
-        """The memory of `after`, which is one cohort on from `before`."""
-        return before.memory
-
-    def lasting(self, states: States) -> Array:
-        """The part of the memory that still matters once a whole cohort has been decided on."""
-        return states.memory
-
-    def _tails(self) -> tuple[Tail, ...]:
-        return tuple(self._tail(rule) for rule in self.stop if isinstance(rule, TooToxic))
-
-    def branches(self, places: int, dlts_so_far: int = 0) -> Branches:
-        """How the rest of a cohort can turn out."""
-        dlts = np.arange(places + 1)
-        log_ways = -np.log(places + 1) - special.betaln(dlts + 1, places - dlts + 1)
-        return Branches(np.full(places + 1, places), dlts, log_ways)
-
-    def is_full(self, before: States, cohort: "Cohort") -> bool:
-        """Whether the next patient at this dose begins a new cohort, where the table is silent."""
-        return len(cohort.patients) >= self.cohort_size
-
-    def weigh(self, data: Outcomes) -> Outcomes:
-        return data
-
-    @property
-    def timed(self) -> bool:
-        """Whether its decisions depend on how long each patient has been followed."""
-        return False
-
-    def follows(self, patient: Patient) -> bool:
-        """Whether a pending patient enters the model, by their follow-up so far."""
-        return False
-
-    def progress(self, states: States) -> dict[str, int]:
-        """What `next` adds about where one trial stands."""
-        return {}
-
-    @property
-    def most_patients(self) -> int | None:
-        """A bound on the trial's size, if it has one."""
-        return self.max_patients
-
-    # What the rest of the package calls.
-
-    def decide(self, states: States, closing: bool = False) -> Decisions:
-        """The one decision. With `closing`, every trial ends now and selects its dose."""
-        first = self.dose_name(self.first_position)
-        decisions = Decisions(
-            len(states), self.first_position, self.cohort_size, lambda _: f"Start at {first}."
-        )
-        fit = cache(lambda: self.model.estimates(self.doses, states.tally(), self._tails()))
-        enrolled = states.enrolled
-        full = enrolled >= (self.max_patients or np.inf)
-        final = full | closing
-        self.choose(states, final, fit, decisions)
-        if self.max_patients:
-            decisions.places = np.minimum(decisions.places, self.max_patients - enrolled)
-
-        why, chosen = decisions.reasons_so_far(), decisions.dose
-        going = ~decisions.ended
-        decisions.set(going & final, "selection", chosen, why, end=True)
-        decisions.set(
-            going & full,
-            "max_patients",
-            chosen,
-            lambda row: f"Stop: the trial has reached its size of {self.max_patients}. {why(row)}",
-            end=True,
-        )
-        for rule in self.stop:
-            if isinstance(rule, EnoughAtDose):
-                self._stop_enough(rule, states, ~decisions.ended, decisions)
-        for rule in self.stop:  # last, so that finding no safe dose wins
-            if isinstance(rule, TooToxic):
-                self._stop_toxic(rule, states, fit(), decisions)
-        return decisions
-
-    def _stop_enough(
-        self, rule: EnoughAtDose, states: States, going: Array, decisions: Decisions
-    ) -> None:
-        dose = decisions.dose
-        patients = states.at(dose)[0]
-
-        def say(row: int) -> str:
-            return (
-                f"Stop: {self.dose_name(dose[row])} is recommended and has had "
-                f"{plural(patients[row], 'patient')}; {rule.patients} are enough."
-            )
-
-        decisions.set(going & (patients >= rule.patients), rule.when, dose, say, end=True)
-
-    def _stop_toxic(
-        self, rule: TooToxic, states: States, fit: Estimates, decisions: Decisions
-    ) -> None:
-        tail = self._tail(rule)
-        above = fit.above[:, self._tails().index(tail)]
-
-        def say(row: int) -> str:
-            figure = chance(above[row], rule.certainty)
-            return f"Stop: {self._tail_name(tail)} = {figure}, above {rule.certainty:g}."
-
-        toxic = (above > rule.certainty) & (states.treated > 0)
-        decisions.set(toxic, rule.when, NO_DOSE, say, end=True)
-
-    def fresh(self, trials: int = 1) -> States:
-        return States.fresh(trials, len(self.doses), self.first_memory())
-
-    def advance(self, states: States, dose: Array, patients: Array, dlts: Array) -> States:
-        after = states.plus(dose, patients, dlts)
-        return replace(after, memory=self.remember(states, after))
+    def decision_table(self) -> Result | None:
+        """The decisions by the counts at a dose, if the design can be written out so."""
+        return None
 
     def read(self, table: Table) -> Outcomes:
-        data = read_outcomes(table, self.doses, self.unit)
+        """The patients of a patient table."""
+        data = read_outcomes(table, self)
         if self.timed and data.ordered and data.named("no DLT"):
             table.header("followup_days")
         return self.prepare(data)
@@ -262,20 +158,26 @@ class Design(Spec, ABC):
     def prepare(self, data: Outcomes | str | None) -> Outcomes:
         """`data` as this design sees it: checked, with its window and weights applied."""
         if data is None or isinstance(data, str):
-            return self.outcomes(data or "")
+            data = self.outcomes(data or "")
         if not isinstance(data, Outcomes):
             raise InputError(
                 "give the patients as design.outcomes(...) or trial.read(...).dose_finding, "
                 f"not as a {type(data).__name__}"
             )
-        if data.doses != self.doses:
-            raise InputError("these patients were read for other doses; read them with this design")
+        if data.doses != self.doses or data.space != self.outcome_space:
+            raise InputError(
+                "these patients were read for other doses or outcomes; read them with this design"
+            )
+        self.model.check_data(data)
         return self.weigh(settle(data, self.window_days))
 
+    def toxic_rules(self) -> list[TooToxic]:
+        """The stop rules on toxicity."""
+        return [rule for rule in self.stop if isinstance(rule, TooToxic)]
+
     def settings(self) -> list[str]:
-        """The names that `varied` takes."""
-        names = [*self.model.prior.settings(), *type(self.model).model_fields]
-        return [*names, *(["certainty", "limit"] if self.toxic_rules() else [])]
+        """The names, beside the design's own keys, that `varied` takes."""
+        return [*self.model.settings(), *(["certainty", "limit"] if self.toxic_rules() else [])]
 
     def varied(self, name: str, value: Any) -> Self:
         """A copy with one key changed: of the prior, the model, the stop rule or the design."""
@@ -284,50 +186,15 @@ class Design(Spec, ABC):
                 known = [*self.settings(), *type(self).model_fields]
                 raise InputError(f'cannot vary "{name}". {suggest(name, known)}')
             return self.replace(**{name: value})
-        if name in ("certainty", "limit"):
-            first = self.toxic_rules()[0]
-            changed = first.replace(**{name: value})
-            return self.replace(stop=[changed if rule is first else rule for rule in self.stop])
-        return self.replace(model=self.model.varied(name, value))
+        if name in self.model.settings():
+            return self.replace(model=self.model.varied(name, value))
+        first = self.toxic_rules()[0]
+        changed = first.replace(**{name: value})
+        return self.replace(stop=[changed if rule is first else rule for rule in self.stop])
 
-    def toxic_rules(self) -> list[TooToxic]:
-        return [rule for rule in self.stop if isinstance(rule, TooToxic)]
 
-    @property
-    def first_position(self) -> int:
-        return self.position(self.start, "start")
-
-    @property
-    def top(self) -> int:
-        return len(self.doses) - 1
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The DLT rates that count as on target."""
-        around = max(self.target - TARGET_MARGIN, 0), min(self.target + TARGET_MARGIN, 1)
-        return self.target_interval or (round(around[0], 12), round(around[1], 12))
-
-    def position(self, dose: Dose | None, key: str) -> int:
-        """Where `dose` stands in `doses`; the lowest when it is None."""
-        if dose is None or dose in self.doses:
-            return 0 if dose is None else self.doses.index(dose)
-        try:
-            return cells.dose(str(dose), self.doses, self.unit)
-        except ValueError as error:
-            raise InputError(f"{key}: {dose} {error}") from None
-
-    def dose_at(self, position: int) -> Dose | None:
-        return None if position == NO_DOSE else self.doses[position]
-
-    def dose_name(self, position: int) -> str:
-        """As in "dose -1" and "dose 12 Gy"."""
-        return " ".join(filter(None, ["dose", str(self.doses[position]), self.unit]))
-
-    def _tail(self, rule: TooToxic) -> Tail:
-        return Tail(self.position(rule.dose, "stop.dose"), rule.limit, rule.method == "normal")
-
-    def _tail_name(self, tail: Tail) -> str:
-        return f"P(DLT rate at {self.dose_name(tail.position)} > {tail.limit:g})"
+DESIGNS = Kinds(Design, "design")
+AnyDesign = Annotated[Design, DESIGNS]
 
 
 def as_design(given: object) -> Design:

@@ -1,29 +1,38 @@
 """What a committee should know about a decision that the decision itself does not show."""
 
-from dataclasses import fields, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 
 from bayestrial.data.outcomes import Outcomes
-from bayestrial.designs.history import cohorts_of, decide_next, replay
-from bayestrial.designs.states import NO_DOSE, Decisions, States
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.states import States
+from bayestrial.designs.decider import Decider
+from bayestrial.designs.history import beginning, cohorts_of, decide_next, replay
 from bayestrial.text import listed, plural
 
-if TYPE_CHECKING:
-    from bayestrial.designs.base import Design
+
+def design_cautions(design: Decider) -> list[str]:
+    """Warnings about the design itself, which every command gives."""
+    parts = (caution for part in design.parts() for caution in part.cautions(design))
+    return [*design.model.cautions(design.doses), *parts]
 
 
-def cautions(design: "Design", data: Outcomes, decisions: Decisions) -> list[str]:
+def cautions(design: Decider, data: Outcomes, decisions: Decisions) -> list[str]:
     """Warnings about `decisions`, the design's answer to `data`."""
-    found = [*design.model.cautions(design.doses), *_departures(design, data)]
+    found = [*design_cautions(design), *_departures(design, data)]
     dose, cohorts = decisions.dose[0], cohorts_of(design, data)
-    if any(patient.counted and patient.status == "pending" for patient in data.patients):
+    if decisions.near_tie[0]:
+        found.append(
+            "This is a near tie: the posterior's numerical error, at its smallest, could still "
+            "change the decision."
+        )
+    if is_provisional(data):
         found.append("This is provisional: pending outcomes may change it.")
     if decisions.ended[0]:
-        if dose != NO_DOSE and all(patient.position != dose for patient in data.patients):
-            found.append(f"No patient has had {design.dose_name(dose)}.")
-    elif cohorts and dose > cohorts[-1].position and not design.own_cohorts:
+        found += _about_the_end(design, data, decisions)
+    elif cohorts and design.space.steps[cohorts[-1].position, dose] and not design.own_cohorts:
         size = len(cohorts[-1].patients)
         if size < design.cohort_size:
             found.append(
@@ -33,30 +42,50 @@ def cautions(design: "Design", data: Outcomes, decisions: Decisions) -> list[str
     return found + _uncounted(design, data)
 
 
-def _uncounted(design: "Design", data: Outcomes) -> list[str]:
+def is_provisional(data: Outcomes) -> bool:
+    """Whether an outcome is awaited from any patient who counts."""
+    pending = any(p.counted and p.status == "pending" for p in data.patients)
+    return pending or bool(data.awaiting_response())
+
+
+def _about_the_end(design: Decider, data: Outcomes, decisions: Decisions) -> list[str]:
+    dose, advised, found = decisions.dose[0], decisions.advised[0], []
+    if dose == NO_DOSE:
+        if decisions.too_toxic[0] != NO_DOSE and not data.named("DLT"):
+            found.append("No patient has had a DLT, so it is the prior that stops the trial.")
+        return found
+    if all(patient.position != dose for patient in data.patients):
+        found.append(f"No patient has had {design.dose_name(dose)}.")
+    if not decisions.final[0] and design.space.steps[advised, dose]:
+        found.append(
+            f"The dose selected is above {design.dose_name(advised)}, which the design last "
+            "advised."
+        )
+    return found
+
+
+def _uncounted(design: Decider, data: Outcomes) -> list[str]:
     names = [p.name for p in data.patients if p.status == "DLT" and not p.counted]
     if not names:
         return []
     everyone = data.only(replace(patient, counted=True) for patient in data.patients)
     dose = decide_next(design, everyone, replay(design, everyone)).dose[0]
-    other = "no dose" if dose == NO_DOSE else design.dose_name(dose)
     return [
         f"A DLT is left out of dose decisions, as counted is no for patient {listed(names)}. "
-        f"With every patient counted, the design gives {other}."
+        f"With every patient counted, the design gives {design.dose_name(dose)}."
     ]
 
 
-def _departures(design: "Design", data: Outcomes) -> list[str]:
+def _departures(design: Decider, data: Outcomes) -> list[str]:
     """Where the trial went above the design's advice, as far as known outcomes can show that."""
-    cohorts, before = cohorts_of(design, data), [design.fresh()]
+    cohorts, before = cohorts_of(design, data), [beginning(design, data)]
     if not cohorts or design.timed:  # a TITE-CRM's past advice rested on follow-up at the time
         return []
     for cohort in cohorts[:-1]:
         if cohort.pending:
             break
-        before.append(cohort.advance(design, before[-1], len(cohort.patients), cohort.dlts))
-    parts = ([getattr(states, field.name) for states in before] for field in fields(States))
-    advice = design.decide(States(*(None if p[0] is None else np.concatenate(p) for p in parts)))  # type: ignore[arg-type]
+        before.append(cohort.advance(design, before[-1], cohort.counts(data)))
+    advice = design.decide(States.joined(before))
     firsts = [cohort.patients[0].name for cohort in cohorts]
     found = [
         f"Before patient {firsts[row]}, the design had found no safe dose, but the trial went on. "
@@ -67,7 +96,9 @@ def _departures(design: "Design", data: Outcomes) -> list[str]:
     above = [
         f"patient {firsts[row]} ({design.dose_at(given[row])} for "
         f"{design.dose_at(advice.dose[row])})"
-        for row in np.flatnonzero((given > advice.dose) & (advice.dose != NO_DOSE))
+        for row in np.flatnonzero(
+            (design.space.steps[advice.dose, given] > 0) & (advice.dose != NO_DOSE)
+        )
     ]
     if above:
         found.append(f"A dose above the design's advice was given from {listed(above, 5)}.")

@@ -1,102 +1,88 @@
 """Escalation with overdose control."""
 
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal
 
-import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from bayestrial.designs.base import Design, Fitted
-from bayestrial.designs.states import NO_DOSE, Decisions, States, highest
-from bayestrial.models.dose import AnyDoseModel, Tail
-from bayestrial.numerics import Array
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.states import States
+from bayestrial.designs.base import Design
+from bayestrial.models.dose import Tail
+from bayestrial.numerics import Array, exceeds, highest, pick
+from bayestrial.rules.base import DoseRule
+from bayestrial.rules.steps import MaxStep
 from bayestrial.spec import Positive, Probability
-from bayestrial.text import chance, plural
+
+_RISK = "P(DLT rate at {at:dose} > {design.limit:g}) = {risk:chance{design.feasibility}}"
+_MODEL = (
+    "The highest dose within overdose control is {dose:dose}: "
+    + _RISK
+    + ", at most {design.feasibility:g}."
+)
+_NONE = "Stop: " + _RISK + ", above {design.feasibility:g}."
+_TRIED = "The highest dose tried is {dose:dose}. {why}"
 
 
 class EWOC(Design):
-    """The highest dose at which P(DLT rate > `overdose_limit`) is at most `feasibility`.
+    """Escalation with overdose control: give the highest dose that is unlikely to be too toxic.
 
-    From the highest dose tried it goes up by at most `max_step` doses, and by at most the
-    fraction `max_increase` of that dose.
+    It takes the keys of `Design`, and these.
+
+    Parameters
+    ----------
+    overdose_limit
+        The DLT rate that counts as an overdose; by default the top of `target_interval` if that is
+        given, and otherwise `target`.
+    feasibility
+        A dose may be given if P(DLT rate > `overdose_limit`) is at most this.
+    max_step
+        The most doses to go above the highest tried.
+    max_increase
+        The most to go above that dose, as a fraction of it: 1 allows doubling.
     """
 
     design: Literal["ewoc"] = "ewoc"
-    model: AnyDoseModel
     overdose_limit: Probability | None = None
     feasibility: Probability = 0.25
     max_step: int = Field(1, ge=1)
     max_increase: Positive | None = None
 
     steered_by_model: ClassVar[bool] = True
-
-    @model_validator(mode="after")
-    def _amounts(self) -> Self:
-        lowest = self.doses[0]
-        if self.max_increase and (isinstance(lowest, str) or lowest <= 0):
-            raise ValueError("max_increase needs doses that are amounts above 0; use max_step")
-        return self
+    needs_curve: ClassVar[bool] = True
+    endings: ClassVar[dict[str, str]] = {"overdose": "too toxic"}
 
     @property
-    def _limit(self) -> float:
+    def limit(self) -> float:
+        """The DLT rate that counts as an overdose."""
         return self.overdose_limit or (self.target_interval or [self.target])[-1]
 
-    def _tails(self) -> tuple[Tail, ...]:
-        return (*(Tail(k, self._limit) for k in range(len(self.doses))), *super()._tails())
+    @property
+    def monotone(self) -> bool:
+        return True
 
-    def _reach(self) -> Array:
-        """The highest dose that may follow each highest dose tried."""
-        reach = np.arange(len(self.doses)) + self.max_step
-        if self.max_increase is None:
-            return reach
-        most = np.array(self.doses) * (1 + self.max_increase) * (1 + 1e-12)
-        return np.minimum(reach, np.searchsorted(self.doses, most, side="right") - 1)
+    def own_rules(self) -> list[DoseRule]:
+        return [MaxStep.shared(doses=self.max_step, increase=self.max_increase)]
 
-    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
-        overdose = fit().above[:, : len(self.doses)]
-        best, tried = highest(overdose <= self.feasibility), states.highest_tried
-        begun = tried != NO_DOSE
+    def tails(self) -> list[Tail]:
+        return [Tail(dose, self.limit) for dose in range(len(self.doses))]
 
-        def risk(row: int, dose: int) -> str:
-            figure = chance(overdose[row, dose], self.feasibility)
-            return f"{self._tail_name(Tail(dose, self._limit))} = {figure}"
+    def choose(self, states: States, decisions: Decisions) -> None:
+        risk = decisions.p_above(self.limit)
+        best = highest(~exceeds(risk, self.feasibility))
+        asked = (states.treated > 0) | decisions.final
+        decisions.set(asked, "model", best, _MODEL, at=best, risk=pick(risk, best))
+        decisions.abandon(asked & (best == NO_DOSE), "overdose", _NONE, at=0, risk=risk[:, 0])
 
-        def by_model(row: int) -> str:
-            return (
-                f"The highest dose within overdose control is {self.dose_name(best[row])}: "
-                f"{risk(row, best[row])}, at most {self.feasibility:g}."
-            )
+    def select(self, states: States, decisions: Decisions, where: Array) -> None:
+        tried = states.highest_tried
+        untried = where & (tried != NO_DOSE) & (decisions.dose > tried)
+        decisions.set(untried, "model", tried, _TRIED)
 
-        decisions.set(begun | final, "model", best, by_model)
-        reach = self._reach()[tried]
-        decisions.cap(
-            begun,
-            "max_step",
-            reach,
-            lambda row: (
-                f"The step from {self.dose_name(tried[row])} is capped at "
-                f"{self.dose_name(reach[row])}. " + by_model(row)
-            ),
-        )
-        decisions.cap(
-            begun & final,
-            "model",
-            tried,
-            lambda row: f"The highest dose tried is {self.dose_name(tried[row])}. {by_model(row)}",
-        )
-        decisions.set(
-            (begun | final) & (best == NO_DOSE),
-            "overdose",
-            NO_DOSE,
-            lambda row: f"Stop: {risk(row, 0)}, above {self.feasibility:g}.",
-            end=True,
-        )
-
-    def _describe(self) -> list[str]:
-        share = f" and {self.max_increase:.0%} of that dose" if self.max_increase else ""
+    def method(self) -> list[str]:
         return [
             f"Each cohort of {self.cohort_size} gets the highest dose at which P(DLT rate > "
-            f"{self._limit:g}) is at most {self.feasibility:g} (escalation with overdose control). "
-            "If there is none, the trial stops with no dose.",
-            f"A step up from the highest dose tried is at most {plural(self.max_step, 'dose')}"
-            f"{share}. The MTD is the highest dose tried that is within overdose control.",
+            f"{self.limit:g}) is at most {self.feasibility:g} (escalation with overdose control). "
+            "If there is none, the trial stops with no dose. The MTD is the highest dose tried "
+            "that is within overdose control."
         ]

@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayestrial.data.outcomes import Outcomes, Patient
-from bayestrial.designs.states import NO_DOSE, Decisions, States
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.states import States
+from bayestrial.designs.decider import Decider
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
 from bayestrial.text import listed
-
-if TYPE_CHECKING:
-    from bayestrial.designs.base import Design
 
 
 @dataclass
@@ -33,20 +32,29 @@ class Cohort:
     def pending(self) -> list[Patient]:
         return [patient for patient in self.patients if not patient.known]
 
-    def advance(self, design: "Design", states: States, patients: int, dlts: Array | int) -> States:
-        rows = np.ones(len(states), int)
-        after = design.advance(states, rows * self.position, rows * patients, rows * dlts)
+    def counts(self, data: Outcomes, clear: int = 0) -> Array:
+        """The known outcomes by category, and `clear` more patients taken as free of DLT."""
+        counts = data.counts(self.patients)
+        counts[data.space.category(False, None)] += clear
+        return counts
+
+    def advance(self, design: Decider, states: States, counts: Array) -> States:
+        """`states` after this cohort, with `counts` by category: for all trials, or for each."""
+        outcomes = np.broadcast_to(counts, states.last_counts.shape)
+        after = design.advance(states, np.full(len(states), self.position), outcomes)
         return after if self.whole else replace(after, cohorts=states.cohorts)
 
 
-def cohorts_of(design: "Design", data: Outcomes) -> list[Cohort]:
+def cohorts_of(design: Decider, data: Outcomes) -> list[Cohort]:
     """The cohorts as numbered, or else as runs at one dose, of the size that the design plans."""
     cohorts: list[Cohort] = []
     before = design.fresh()  # the state before the last cohort, for designs whose sizes vary
 
     def has_room(cohort: Cohort) -> bool:
         numbered = cohort.number is not None or not data.ordered
-        return numbered or not design.is_full(before, cohort)
+        return numbered or not design.is_full(
+            before, cohort.position, len(cohort.patients), cohort.dlts
+        )
 
     for patient in data.patients:
         if not patient.counted or patient.status == "not evaluable":
@@ -55,7 +63,7 @@ def cohorts_of(design: "Design", data: Outcomes) -> list[Cohort]:
         same = last is not None and last.number == patient.cohort
         if last is None or not same or last.position != patient.position or not has_room(last):
             if last is not None and last.number is None and design.own_cohorts:
-                before = last.advance(design, before, len(last.patients), last.dlts)
+                before = last.advance(design, before, last.counts(data, len(last.pending)))
             split = same and patient.cohort is not None
             cohorts.append(Cohort(patient.position, patient.cohort, whole=not split))
         cohorts[-1].patients.append(patient)
@@ -64,32 +72,33 @@ def cohorts_of(design: "Design", data: Outcomes) -> list[Cohort]:
     return cohorts
 
 
-def with_uncounted(states: States, data: Outcomes) -> States:
+def beginning(design: Decider, data: Outcomes) -> States:
+    """The state before the first cohort, with the patients who belong to no cohort."""
     others = data.only(patient for patient in data.patients if not patient.counted).tally()
-    uncounted = np.stack([others.patients, others.dlts], axis=1)
-    return replace(states, uncounted=np.repeat(uncounted, len(states), axis=0))
+    return replace(design.fresh(), uncounted=others.counts, unlisted=others.unlisted)
 
 
-def _waiting(design: "Design", cohort: Cohort) -> list[Patient]:
+def _waiting(design: Decider, cohort: Cohort) -> list[Patient]:
     """The pending patients of whom the model knows nothing yet."""
     return [patient for patient in cohort.pending if not design.follows(patient)]
 
 
-def replay(design: "Design", data: Outcomes) -> States:
+def replay(design: Decider, data: Outcomes) -> States:
     """The state that the trial is in now."""
-    states, waiting, followed = design.fresh(), 0, []
+    states, waiting, followed = beginning(design, data), 0, []
     for cohort in cohorts_of(design, data):
         absent = len(_waiting(design, cohort))
         waiting += absent
         followed += [(p.position, p.weight) for p in cohort.pending if design.follows(p)]
+        if followed:
+            positions, weights = zip(*followed, strict=True)
+            states = replace(states, positions=np.array([positions]), weights=np.array([weights]))
         if absent < len(cohort.patients):
-            states = cohort.advance(design, states, len(cohort.patients) - absent, cohort.dlts)
-    if followed:
-        positions, weights = zip(*followed, strict=True)
-        states = replace(states, positions=np.array([positions]), weights=np.array([weights]))
+            counts = cohort.counts(data, len(cohort.pending) - absent)
+            states = cohort.advance(design, states, counts)
     if not data.ordered:
         states = replace(states, last=np.array([NO_DOSE]))
-    return replace(with_uncounted(states, data), waiting=np.array([waiting]))
+    return replace(states, waiting=np.array([waiting]))
 
 
 def needs_order(data: Outcomes) -> None:
@@ -100,7 +109,13 @@ def needs_order(data: Outcomes) -> None:
         )
 
 
-def decide_next(design: "Design", data: Outcomes, states: States) -> Decisions:
+def goes_down(design: Decider, cohort: Cohort, decisions: Decisions) -> bool:
+    """Whether the dose just decided is below that of `cohort`."""
+    dose = decisions.dose[0]
+    return bool(dose != cohort.position and not design.space.steps[cohort.position, dose])
+
+
+def decide_next(design: Decider, data: Outcomes, states: States) -> Decisions:
     """The design's decision, held back while the last cohort has patients to wait for."""
     needs_order(data)
     decisions, cohorts = design.decide(states), cohorts_of(design, data)
@@ -110,7 +125,7 @@ def decide_next(design: "Design", data: Outcomes, states: States) -> Decisions:
         cohorts[::-1],
     )
     waiting = [patient.name for cohort in list(run)[::-1] for patient in _waiting(design, cohort)]
-    if waiting and not decisions.ended[0] and decisions.dose[0] >= cohorts[-1].position:
+    if waiting and not decisions.ended[0] and not goes_down(design, cohorts[-1], decisions):
         held = cohorts[-1].position
         if not design.own_cohorts:
             decisions.places = np.minimum(
@@ -119,15 +134,12 @@ def decide_next(design: "Design", data: Outcomes, states: States) -> Decisions:
         else:
             decisions.places = (decisions.places - len(waiting)) * (decisions.dose == held)
         decisions.places = np.maximum(decisions.places, 0)
-        reason = (
-            f"Stay at {design.dose_name(held)}: the outcome is pending for patient "
-            f"{listed(waiting)}."
-        )
-        decisions.set(True, "pending", held, lambda _: reason)
+        text = "Stay at {dose:dose}: the outcome is pending for patient {names}."
+        decisions.set(True, "pending", held, text, names=listed(waiting))
     return decisions
 
 
-def select_now(design: "Design", data: Outcomes, states: States) -> Decisions:
+def select_now(design: Decider, data: Outcomes, states: States) -> Decisions:
     """The dose that the design selects if the trial ends with these patients."""
     if data.ordered:
         decisions = design.decide(states)

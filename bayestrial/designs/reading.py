@@ -2,16 +2,16 @@
 
 import difflib
 import re
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from bayestrial import limits
-from bayestrial.data.cells import Dose
-from bayestrial.data.outcomes import Outcomes, Patient, Status
+from bayestrial.data.outcomes import Outcomes, Patient, Status, locate
 from bayestrial.data.table import Table
-from bayestrial.errors import log
+from bayestrial.decisions.setting import Setting
+from bayestrial.errors import InputError, log
 from bayestrial.text import listed
 
 START_COLUMNS = ("start_date", "start")
@@ -22,16 +22,18 @@ def has_outcomes(table: Table) -> bool:
     return table.has("dlt") or table.has("dlts")
 
 
-def read_outcomes(table: Table, doses: Sequence[Dose], unit: str | None) -> Outcomes:
+def read_outcomes(table: Table, design: Setting) -> Outcomes:
+    efficacy = design.outcome_space.efficacy
     if table.has("patients", "dlts") and not table.has("dlt"):
-        return _read_totals(table, doses, unit)
+        return _read_totals(table, design)
     _warn_of_near_misses(table)
     start = next(filter(table.has, START_COLUMNS), None)
     with table.checking():
         rows = pd.DataFrame(
             {
                 "name": table.patients(),
-                "position": table.doses(doses, unit, required=False),
+                **read_doses(table, design),
+                "response": table.flags("response") if efficacy else None,
                 "dlt": table.flags("dlt"),
                 "evaluable": table.flags("evaluable") if table.has("evaluable") else True,
                 "counted": table.flags("counted") if table.has("counted") else True,
@@ -49,7 +51,7 @@ def read_outcomes(table: Table, doses: Sequence[Dose], unit: str | None) -> Outc
         untreated = rows.position.isna() & (rows.dlt.isna() | ~rows.evaluable)
         skipped, rows = rows.name[untreated], rows[~untreated]
         deciding = rows.evaluable & rows.counted.astype(bool)
-        needed = {"dose": rows.position}
+        needed = {dose_columns(design)[0]: rows.position}
         if rows.cohort.notna().any():
             needed["cohort"] = rows.cohort[deciding]
         elif start and rows.start.notna().any():
@@ -60,7 +62,33 @@ def read_outcomes(table: Table, doses: Sequence[Dose], unit: str | None) -> Outc
     if len(skipped):
         log.info("No dose is recorded, so taken as not yet treated: %s.", listed(skipped))
     rows = _in_order(rows, table.source)
-    return Outcomes(tuple(doses), tuple(_patient(row) for _, row in rows.iterrows()))
+    return Outcomes.of(design.doses, list(map(_patient, rows.to_dict("records"))), efficacy)
+
+
+def dose_columns(design: Setting) -> list[str]:
+    """The columns that hold a patient's dose."""
+    return [f"dose_{drug}" for drug in design.space.drugs] or ["dose"]
+
+
+def read_doses(table: Table, design: Setting, required: bool = False) -> dict[str, pd.Series]:
+    """Each row's `position` among the doses, and the amounts `given` if they are not listed."""
+    found = pd.DataFrame(None, table.frame.index, ["position", "given"], dtype=object)
+    if not design.space.drugs:
+        return dict(
+            found.assign(position=table.doses(design.doses, design.unit, required=required))
+        )
+    columns = dose_columns(design)
+    amounts = pd.DataFrame({c: table.numbers(c, required, minimum=0) for c in columns})
+    for row, pair in amounts.dropna(how="all").iterrows():
+        if pair.isna().any():
+            table.problem(row, pair.isna().idxmax(), "is blank; write 0 for a drug not given")
+            continue
+        dose = design.space.combination(pair.tolist())
+        try:
+            found.at[row, "position"], found.at[row, "given"] = locate(design.space, dose, dose)
+        except InputError as error:
+            table.problem(row, columns[0], str(error))
+    return dict(found)
 
 
 def _warn_of_near_misses(table: Table) -> None:
@@ -100,7 +128,7 @@ def _in_order(rows: pd.DataFrame, source: str) -> pd.DataFrame:
     return rows
 
 
-def _patient(row: pd.Series) -> Patient:
+def _patient(row: dict[str, Any]) -> Patient:
     status: Status = "pending" if pd.isna(row["dlt"]) else "DLT" if row["dlt"] else "no DLT"
     return Patient(
         name=row["name"],
@@ -109,24 +137,40 @@ def _patient(row: pd.Series) -> Patient:
         cohort=None if pd.isna(row["cohort"]) else int(row["cohort"]),
         counted=bool(row["counted"]),
         followup_days=None if pd.isna(row["days"]) else float(row["days"]),
+        response=None if pd.isna(row["response"]) else bool(row["response"]),
+        given=_given(row["given"]),
     )
 
 
-def _read_totals(table: Table, doses: Sequence[Dose], unit: str | None) -> Outcomes:
+def _given(amounts: Any) -> Any:
+    return amounts if isinstance(amounts, tuple) or not pd.isna(amounts) else None
+
+
+def _read_totals(table: Table, design: Setting) -> Outcomes:
     """One row for each dose, as papers print results."""
+    if design.outcome_space.efficacy:
+        raise InputError(
+            f"{table.source}: this design needs each patient's DLT and response together; give a "
+            "row for each patient"
+        )
     with table.checking():
-        at = table.doses(doses, unit)
+        at, given = read_doses(table, design, required=True).values()
         patients = table.numbers("patients", required=True, minimum=0, whole=True)
         dlts = table.numbers("dlts", required=True, minimum=0, whole=True)
         for row in dlts.index[dlts > patients]:
             table.problem(row, "dlts", f"{dlts[row]:g} is more than the {patients[row]:g} patients")
     limits.at_most(patients.sum(), limits.PATIENTS, f"patients in {table.source}")
     listing = [
-        Patient(f"row {row}", at[row], "DLT" if index < dlts[row] else "no DLT")
+        Patient(
+            f"row {row}",
+            at[row],
+            "DLT" if index < dlts[row] else "no DLT",
+            given=_given(given[row]),
+        )
         for row in at.sort_values().index
         for index in range(int(patients[row]))
     ]
-    return Outcomes(tuple(doses), tuple(listing), ordered=False)
+    return replace(Outcomes.of(design.doses, listing, False), ordered=False)
 
 
 def settle(data: Outcomes, window_days: float | None) -> Outcomes:
@@ -139,4 +183,6 @@ def settle(data: Outcomes, window_days: float | None) -> Outcomes:
             return replace(patient, status="pending", weight=0.0)
         return patient
 
-    return data.only(map(settled, data.patients))
+    return replace(
+        data.only(map(settled, data.patients)), unlisted=tuple(map(settled, data.unlisted))
+    )

@@ -1,31 +1,52 @@
 """The next dose for a real trial, with its reason and the estimates behind it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes
-from bayestrial.designs.cautions import cautions
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.designs.cautions import cautions, is_provisional
+from bayestrial.designs.decider import Decider
 from bayestrial.designs.history import decide_next, replay
-from bayestrial.designs.states import NO_DOSE, Decisions
 from bayestrial.errors import InputError
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive, Probability, checked
 from bayestrial.text import plural
 
-if TYPE_CHECKING:
-    from bayestrial.designs.base import Design
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Recommendation(Result):
-    """`dose` is the next dose or, if `stop`, the dose selected; None when no dose is safe.
+    """The next dose, or the end of the trial, with the reason.
 
-    `decided_by` names the rule that set it, and `places` is how many patients may have it. It is
-    `provisional` while any patient who counts is pending.
+    Attributes
+    ----------
+    dose
+        The next dose or, if `stop`, the dose selected. None stands for no dose.
+    stop
+        Whether the trial has ended.
+    decided_by
+        The name of the rule that set the dose.
+    reason
+        A sentence with the figure that decided it.
+    places
+        How many patients may have the dose; 0 means wait.
+    provisional
+        Whether an outcome is awaited from any patient who counts.
+    warnings
+        What a committee should know before acting on it.
+    design, data
+        The design, and the patients that it was given.
+    level
+        The probability in each credible interval.
+    near_tie
+        Whether the posterior's numerical error, at its smallest, could still change the decision.
+    stop_rules
+        For each stop rule, its `when`, its `probability` now, and the `certainty` that fires it.
     """
 
     dose: Dose | None
@@ -35,9 +56,12 @@ class Recommendation(Result):
     places: int
     provisional: bool
     warnings: tuple[str, ...]
-    design: "Design"
+    design: Decider
     data: Outcomes
     level: float
+    near_tie: bool
+    stop_rules: list[dict[str, Any]]
+    _too_toxic: int
     _estimates: pd.DataFrame
     _extra: dict[str, Any]
 
@@ -52,6 +76,8 @@ class Recommendation(Result):
         own = ["dose", "stop", "decided_by", "reason", "places", "provisional", "warnings", "level"]
         return {
             **{name: getattr(self, name) for name in own},
+            "near_tie": self.near_tie,
+            "stop_rules": self.stop_rules,
             **self._extra,
             "pending": self.data.named("pending"),
             "not_evaluable": self.data.named("not evaluable"),
@@ -59,10 +85,14 @@ class Recommendation(Result):
         }
 
     def _headline(self) -> str:
-        if self.dose is None and self.decided_by == "max_patients":
-            return "The trial stops, and selects no dose."
+        if self.dose is None and not self.stop:
+            return "No dose can be given."
+        if self.dose is None and self._too_toxic > 0:
+            toxic = self.design.dose_name(self._too_toxic)
+            return f"The trial stops, and selects no dose, because {toxic} is too toxic."
         if self.dose is None:
-            return "The trial stops: no dose is safe." if self.stop else "No dose can be given."
+            safe = self._too_toxic == NO_DOSE
+            return "The trial stops" + (", and selects no dose." if safe else ": no dose is safe.")
         name = self.design.dose_name(self.design.doses.index(self.dose))
         if self.stop and self.provisional:
             return f"Enrolment stops. Wait for the pending outcomes: so far the MTD is {name}."
@@ -99,17 +129,17 @@ class Recommendation(Result):
         ]
 
 
-def dose_label(design: "Design") -> str:
+def dose_label(design: Decider) -> str:
     return f"Dose ({design.unit})" if design.unit else "Dose"
 
 
-def informed(design: "Design", by_dose: pd.DataFrame) -> pd.DataFrame:
+def informed(design: Decider, by_dose: pd.DataFrame) -> pd.DataFrame:
     """`by_dose` without the rows on which the model has nothing to say."""
     return by_dose[design.model.informed(by_dose.patients.to_numpy())]
 
 
 def recommend(
-    design: "Design", data: Outcomes, level: float, cap: float | None, ratio: float | None
+    design: Decider, data: Outcomes, level: float, cap: float | None, ratio: float | None
 ) -> Recommendation:
     level = checked(Probability, level, "level")
     states = replay(design, data)
@@ -134,18 +164,32 @@ def recommend(
         decided_by=decisions.rule_of(0),
         reason=decisions.reason(0),
         places=0 if stop or decisions.dose[0] == NO_DOSE else int(decisions.places[0]),
-        provisional=any(p.counted and p.status == "pending" for p in data.patients),
+        provisional=is_provisional(data),
         warnings=tuple(cautions(design, data, decisions)),
         design=design,
         data=data,
         level=level,
+        near_tie=bool(decisions.near_tie[0]),
+        stop_rules=_nearness(design, decisions),
+        _too_toxic=int(decisions.too_toxic[0]),
         _estimates=estimates,
         _extra=extra,
     )
 
 
+def _nearness(design: Decider, decisions: Decisions) -> list[dict[str, Any]]:
+    return [
+        {
+            "when": rule.when,
+            "probability": None if verdict.probability is None else float(verdict.probability[0]),
+            "certainty": getattr(rule, "certainty", None),
+        }
+        for rule, verdict in zip(design.stop, decisions.verdicts, strict=True)
+    ]
+
+
 def _apply_cap(
-    design: "Design", decisions: Decisions, cap: float | None, ratio: float | None
+    design: Decider, decisions: Decisions, cap: float | None, ratio: float | None
 ) -> float:
     """Keep one patient's dose to a second organ within `cap`, and return their dose limit."""
     if cap is None or ratio is None:
@@ -153,20 +197,21 @@ def _apply_cap(
     if isinstance(design.doses[0], str):
         raise InputError("a cap needs doses that are numbers")
     limit = checked(Positive, cap, "cap") / checked(Positive, ratio, "ratio")
-    allowed = int(np.searchsorted(design.doses, limit * (1 + 1e-12), side="right")) - 1
-    why, unit = decisions.reasons_so_far(), f" {design.unit}" if design.unit else ""
-    within = (
-        "no listed dose is within that"
-        if allowed == NO_DOSE
-        else f"the highest listed dose within that is {design.dose_name(allowed)}"
-    )
-    shown = np.floor(limit * 100 * (1 + 1e-12)) / 100
-
-    def say(row: int) -> str:
-        return (
-            f"The cap of {cap:g} at a ratio of {ratio:g} limits this patient to {shown:g}{unit}; "
-            f"{within}. Without the cap: {why(row)}"
+    allowed = np.array([design.doses]) <= limit * (1 + 1e-12)
+    decisions.restrict(
+        ~decisions.ended,
+        "cap",
+        allowed,
+        "The cap of {cap:g} at a ratio of {ratio:g} limits this patient to {shown:g}{unit}; "
+        + (
+            "the highest listed dose within that is {dose:dose}"
+            if allowed.any()
+            else "no listed dose is within that"
         )
-
-    decisions.cap(~decisions.ended, "cap", np.array([allowed]), say)
+        + ". Without the cap: {why}",
+        cap=cap,
+        ratio=ratio,
+        shown=np.floor(limit * 100 * (1 + 1e-12)) / 100,
+        unit=f" {design.unit}" if design.unit else "",
+    )
     return limit

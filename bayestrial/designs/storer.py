@@ -5,24 +5,52 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from bayestrial.designs.base import Design, Fitted
-from bayestrial.designs.history import Cohort
-from bayestrial.designs.states import NO_DOSE, Branches, Decisions, States, highest
-from bayestrial.models.dose import AnyDoseModel
-from bayestrial.numerics import Array, nearest
+from bayestrial.data.spaces import NO_DOSE, toxicity_counts
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.states import Branches, States
+from bayestrial.decisions.words import Choice
+from bayestrial.designs.base import Design
+from bayestrial.numerics import Array, highest, nearest, pick
 from bayestrial.spec import Patients
-from bayestrial.text import plural
 
 RISING, FALLING, SECOND = range(3)
 
+_STEPS = {1: ("escalate", "Go up"), 0: ("stay", "Stay"), -1: ("de_escalate", "Go down")}
+_SEEN = (
+    "no DLT at {last:dose} in stage 1",
+    "a DLT at {last:dose} in stage 1",
+    "{dlts:#DLT} among {filled} in the cohort at {last:dose}",
+)
+_MOVE = (
+    "{verb}: {seen}.{edge}{begins}",
+    "Go back: the cohort at {last:dose} is above the advised dose.",
+    "Fill the cohort: so far {seen}.",
+)
+_SELECTED = (
+    "Up to the highest dose tried, {dose:dose} has the posterior mean DLT rate, {rate:.3f}, "
+    "nearest the target {design.target:g}."
+)
+
 
 class Storer(Design):
-    """The memory is the stage that the next patient is in; the patients and DLTs of the latest
-    second-stage cohort; the second stage's total; and the dose that was advised for that cohort.
+    """Storer's two-stage design: single patients to find the range, then cohorts up and down.
+
+    It takes the keys of `Design`, and these. The model selects the MTD, and sets no other dose.
+
+    Parameters
+    ----------
+    second_stage_patients
+        The trial ends when the second stage has this many patients.
+    close_cohort_early
+        A cohort closes at its second DLT, and the last one is cut to fit.
+    first_dlt
+        If the first patient has a DLT, go down by `"single_patients"` until one has none, or begin
+        the `"second_stage"`.
+    below_lowest
+        When a step down from the lowest dose is due, `"stop"` with no dose or `"stay"` there.
     """
 
     design: Literal["storer"] = "storer"
-    model: AnyDoseModel
     cohort_size: int = Field(4, ge=2, le=100)
     second_stage_patients: Patients
     close_cohort_early: bool = False
@@ -30,18 +58,29 @@ class Storer(Design):
     below_lowest: Literal["stop", "stay"] = "stop"
 
     own_cohorts: ClassVar[bool] = True
+    needs_curve: ClassVar[bool] = True
+    endings: ClassVar[dict[str, str]] = {
+        "below_lowest": "below the lowest dose",
+        "second_stage_patients": "stage 2 complete",
+    }
+
+    @property
+    def monotone(self) -> bool:
+        return True
 
     @property
     def most_patients(self) -> int:
         return self.max_patients or len(self.doses) + self.second_stage_patients + self.cohort_size
 
     def first_memory(self) -> list[int]:
+        # The stage that the next patient is in; the patients and DLTs of the latest second-stage
+        # cohort; the second stage's total; and the dose that was advised for that cohort.
         return [RISING, 0, 0, 0, 0]
 
     def lasting(self, states: States) -> Array:
         return states.memory[:, [0, 3]]
 
-    def progress(self, states: States) -> dict[str, int]:
+    def progress(self, states: States) -> dict[str, object]:
         stage, _, _, total, _ = states.memory[0]
         return {"stage": 2 if stage == SECOND else 1, "second_stage_treated": int(total)}
 
@@ -52,12 +91,12 @@ class Storer(Design):
             return unfilled & (dlts < 2) & (total < self.second_stage_patients)
         return unfilled
 
-    def is_full(self, before: States, cohort: Cohort) -> bool:
+    def is_full(self, before: States, position: int, patients: int, dlts: int) -> bool:
         # After a second DLT, more patients at the same dose were already enrolled in that cohort,
         # unless the design stays at that dose.
-        stays = self.close_cohort_early and self.below_lowest == "stay" and cohort.position == 0
+        stays = self.close_cohort_early and self.below_lowest == "stay" and position == 0
         single = before.memory[0, 0] != SECOND
-        return single or (stays and cohort.dlts >= 2) or super().is_full(before, cohort)
+        return single or (stays and dlts >= 2) or patients >= self.cohort_size
 
     def _step(self, states: States) -> Array:
         """The dose that the rules call for, which may be one past either end."""
@@ -84,7 +123,7 @@ class Storer(Design):
             total + second * after.last_patients,
             np.where(joins, advised, np.clip(self._step(before), 0, self.top)),
         ]
-        return np.column_stack(columns).astype(before.memory.dtype)
+        return np.column_stack(columns)
 
     def branches(self, places: int, dlts_so_far: int = 0) -> Branches:
         whole = super().branches(places)
@@ -93,45 +132,32 @@ class Storer(Design):
         closing = 2 - dlts_so_far  # the cohort ends with the patient who has its second DLT
         sizes = np.arange(closing, places + 1)
         early = Branches(
-            sizes, np.full(len(sizes), closing), (closing - 1) * np.log(np.maximum(sizes - 1, 1))
+            toxicity_counts(sizes, closing), (closing - 1) * np.log(np.maximum(sizes - 1, 1))
         )
         return Branches(
             *(np.concatenate([a[:closing], b[::-1]]) for a, b in zip(whole, early, strict=True))
         )
 
-    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
+    def choose(self, states: States, decisions: Decisions) -> None:
         stage, filled, dlts, total, _ = states.memory.T
         last, is_open, step = states.last, self._is_open(states), self._step(states)
         dose, ordered = np.clip(step, 0, self.top), last != NO_DOSE
         filling = is_open & (dose == last)
-
-        def seen(row: int) -> str:
-            at = self.dose_name(last[row])
-            if filled[row]:
-                return f"{plural(dlts[row], 'DLT')} among {filled[row]} in the cohort at {at}"
-            return f"{'a' if states.last_dlts[row] else 'no'} DLT at {at} in stage 1"
-
-        def say(row: int) -> str:
-            if filling[row]:
-                return f"Fill the cohort: so far {seen(row)}."
-            if is_open[row]:
-                return (
-                    f"Go back: the cohort at {self.dose_name(last[row])} is above the advised dose."
-                )
-            verb = ("Go down", "Stay", "Go up")[dose[row] - last[row] + 1]
-            notes = [
-                " It is the top dose." * bool(dose[row] == last[row] == self.top and not dlts[row]),
-                " It is the lowest dose." * bool(step[row] < 0),
-                " Stage 2 begins." * bool(stage[row] == SECOND and not total[row]),
-            ]
-            return f"{verb}: {seen(row)}.{''.join(notes)}"
-
-        for rule, where in (
-            ("escalate", dose > last),
-            ("stay", dose == last),
-            ("de_escalate", dose < last),
-        ):
-            decisions.set(ordered & where, rule, dose, say)
+        at_top = (dose == last) & (last == self.top) & (dlts == 0)
+        words = {
+            "last": last,
+            "filled": filled,
+            "dlts": dlts,
+            "seen": Choice(np.where(filled > 0, 2, states.last_dlts > 0), *_SEEN),
+            "edge": Choice(
+                at_top * 1 - (step < 0), "", " It is the top dose.", " It is the lowest dose."
+            ),
+            "begins": Choice((stage == SECOND) & (total == 0), "", " Stage 2 begins."),
+            "move": Choice(is_open * 1 + filling, *_MOVE),
+        }
+        for sign, (rule, verb) in _STEPS.items():
+            where = ordered & (np.sign(dose - last) == sign)
+            decisions.set(where, rule, dose, "{move}", verb=verb, **words)
         places = self.cohort_size - filling * filled
         if self.close_cohort_early:
             places = np.minimum(places, self.second_stage_patients - total)
@@ -140,40 +166,20 @@ class Storer(Design):
 
         complete = ordered & ~is_open & (total >= self.second_stage_patients)
         unsafe = ordered & (step < 0) & (self.below_lowest == "stop")
-        self._select(states, (final | complete) & ~unsafe, decisions)
-        why = decisions.reasons_so_far()
-        decisions.set(
-            complete,
-            "second_stage_patients",
-            decisions.dose,
-            lambda row: f"Stop: stage 2 has its {total[row]} patients. {why(row)}",
-            end=True,
-        )
-        decisions.set(
-            unsafe,
-            "below_lowest",
-            NO_DOSE,
-            lambda row: f"Stop: {seen(row)}, and there is no lower dose.",
-            end=True,
-        )
+        if (selecting := (decisions.final | complete) & ~unsafe).any():
+            self._select(states, decisions, selecting)
+        text = "Stop: stage 2 has its {total} patients. {why}"
+        decisions.end(complete, "second_stage_patients", decisions.dose, text, total=total)
+        text = "Stop: {seen}, and there is no lower dose."
+        decisions.abandon(unsafe, "below_lowest", text, **words)
 
-    def _select(self, states: States, where: Array, decisions: Decisions) -> None:
-        tally, rates = states.tally(with_uncounted=True), np.zeros(states.patients.shape)
-        rates[where] = self.model.estimates(self.doses, tally[where]).mean
-        tried = highest(tally.patients > 0)
+    def _select(self, states: States, decisions: Decisions, where: Array) -> None:
+        rates = decisions.final_estimates(where).mean
+        tried = highest(states.tally(with_uncounted=True).patients > 0)
         best = np.minimum(nearest(rates, self.target), np.where(tried == NO_DOSE, self.top, tried))
-        decisions.set(
-            where,
-            "selection",
-            best,
-            lambda row: (
-                f"Up to the highest dose tried, {self.dose_name(best[row])} has the posterior "
-                "mean DLT "
-                f"rate, {rates[row, best[row]]:.3f}, nearest the target {self.target:g}."
-            ),
-        )
+        decisions.set(where, "selection", best, _SELECTED, rate=pick(rates, best))
 
-    def _describe(self) -> list[str]:
+    def method(self) -> list[str]:
         search = (
             " If the first patient has a DLT, single patients go down until one has none, and "
             "stage 2 begins at that dose."

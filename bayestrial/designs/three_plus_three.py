@@ -4,19 +4,42 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from bayestrial.designs.base import Fitted
-from bayestrial.designs.elimination import Eliminating
-from bayestrial.designs.states import NO_DOSE, Decisions, States, highest
-from bayestrial.numerics import Array
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.setting import Setting
+from bayestrial.decisions.states import States
+from bayestrial.decisions.words import Choice, Words
+from bayestrial.designs.base import Design
+from bayestrial.numerics import Array, highest, pick
+from bayestrial.rules.base import DoseRule
+from bayestrial.rules.elimination import Elimination
 from bayestrial.spec import Probability
-from bayestrial.text import plural
 
 
-class ThreePlusThree(Eliminating):
-    """Go up after 0 DLTs in 3 or 1 in 6. The MTD is the dose below one with 2 DLTs.
+class _TwoInSix(Elimination):
+    def too_toxic(self, design: Setting, patients: Array, dlts: Array) -> Array:
+        return (dlts >= 2) & (6 * dlts > patients)
 
-    With `six_at_mtd`, a dose is selected only once six have had it. `target` sets no dose: it
-    defines the true MTD in operating characteristics.
+    def why_closed(self, design: Setting) -> str:
+        return "two or more patients there had a DLT"
+
+    def describe(self, design: Setting) -> str:
+        return "A dose with two DLTs among up to six patients is too toxic, and is not given again."
+
+
+class ThreePlusThree(Design):
+    """The 3+3 design: go up after no DLT in three patients or one in six.
+
+    The MTD is the dose below one with two DLTs. It takes the keys of `Design`, and these.
+
+    Parameters
+    ----------
+    target
+        It sets no dose, and defines the true MTD in operating characteristics.
+    model
+        It serves the estimates, `fit` and any stop rules. By default each dose has its own rate.
+    six_at_mtd
+        Select a dose only once six patients have had it.
     """
 
     design: Literal["3+3"] = "3+3"
@@ -25,75 +48,68 @@ class ThreePlusThree(Eliminating):
     six_at_mtd: bool = False
 
     own_cohorts: ClassVar[bool] = True
+    endings: ClassVar[dict[str, str]] = {"mtd_found": "MTD found", "top_dose": "top dose cleared"}
 
     @property
     def most_patients(self) -> int:
         return self.max_patients or 6 * len(self.doses)
 
-    def _eliminates(self, patients: Array, dlts: Array) -> Array:
-        return (dlts >= 2) & (6 * dlts > patients)
+    def own_rules(self) -> list[DoseRule]:
+        return [_TwoInSix.shared()]
 
-    def choose(self, states: States, final: Array, fit: Fitted, decisions: Decisions) -> None:
-        ceiling, begun = self._ceiling(states), states.treated > 0
-        cleared = ((states.patients >= 3) & (states.dlts == 0)) | (states.patients >= 6)
+    def _cleared(self, states: States) -> Array:
+        return ((states.patients >= 3) & (states.dlts == 0)) | (states.patients >= 6)
+
+    def _best(self, states: States) -> Array:
+        enough = self._cleared(states) & (states.patients >= 6 * self.six_at_mtd)
+        return highest(enough & states.open)
+
+    def lasting(self, states: States) -> Array:
+        return states.memory
+
+    def relevant(self, states: States) -> Array | None:
+        if self.stop or self.rules:
+            return None
+        return states.open & (np.arange(len(self.doses)) >= self._best(states)[:, None])
+
+    def choose(self, states: States, decisions: Decisions) -> None:
+        ceiling, begun = highest(states.open), states.treated > 0
         last = np.where(states.last == NO_DOSE, states.highest_tried, states.last)
-        dose = np.minimum(last, ceiling)
-        passed = cleared[np.arange(len(states)), dose]
-        patients = states.at(dose)[0]
+        dose, best = np.minimum(last, ceiling), self._best(states)
+        passed = begun & pick(self._cleared(states), dose)
 
-        def seen(row: int, at: int) -> str:
-            dlts = plural(states.dlts[row, at], "DLT")
-            return f"{dlts} among {states.patients[row, at]} at {self.dose_name(at)}"
+        def seen(at: Array) -> Words:
+            patients, dlts = states.at(np.minimum(at, self.top))
+            return Words("{dlts:#DLT} among {n} at {at:dose}", dlts=dlts, n=patients, at=at)
 
-        def limit(row: int) -> str:
-            if ceiling[row] == self.top:
-                return "It is the top dose."
-            return f"The dose above is too toxic, with {seen(row, ceiling[row] + 1)}."
-
-        def stay(row: int) -> str:
-            more = f" {limit(row)}" if dose[row] < last[row] or passed[row] else ""
-            return f"Treat more at {self.dose_name(dose[row])}: {seen(row, dose[row])}.{more}"
-
-        decisions.set(begun & (dose == last), "stay", dose, stay)
-        decisions.set(dose < last, "de_escalate", dose, stay)
-        going_up = begun & passed & (dose < ceiling)
-        decisions.set(going_up, "escalate", dose + 1, lambda r: f"Go up: {seen(r, dose[r])}.")
+        words = {
+            "seen": seen(dose),
+            "above": seen(ceiling + 1),
+            "limit": Choice(
+                ceiling == self.top,
+                "The dose above is too toxic, with {above}.",
+                "It is the top dose.",
+            ),
+            "more": Choice((dose < last) | passed, "", " {limit}"),
+        }
+        stay = "Treat more at {dose:dose}: {seen}.{more}"
+        decisions.set(begun & (dose == last), "stay", dose, stay, **words)
+        decisions.set(dose < last, "de_escalate", dose, stay, **words)
+        decisions.set(passed & (dose < ceiling), "escalate", dose + 1, "Go up: {seen}.", **words)
         decisions.places = 3 - states.at(decisions.dose)[0] % 3
 
-        enough = cleared & (states.patients >= 6 * self.six_at_mtd)
-        best = highest(enough & (np.arange(len(self.doses)) <= ceiling[:, None]))
-        decisions.set(
-            final,
-            "selection",
-            best,
-            lambda row: (
-                f"No dose has been cleared{' with six patients' * self.six_at_mtd}."
-                if best[row] == NO_DOSE
-                else f"The highest dose cleared has {seen(row, best[row])}."
-            ),
-        )
-        found = begun & passed & (dose == ceiling) & ((patients >= 6) | (not self.six_at_mtd))
+        none = f"No dose has been cleared{' with six patients' * self.six_at_mtd}."
+        found = Choice(best == NO_DOSE, "The highest dose cleared has {seen}.", none)
+        decisions.set(decisions.final, "selection", best, "{found}", found=found, seen=seen(best))
+        done = passed & (dose == ceiling) & (dose == best)
         for rule, where in (("top_dose", dose == self.top), ("mtd_found", dose < self.top)):
-            decisions.set(
-                found & where,
-                rule,
-                dose,
-                lambda r: f"Stop: {seen(r, dose[r])}. {limit(r)}",
-                end=True,
-            )
-        decisions.set(
-            ceiling == NO_DOSE,
-            "eliminated",
-            NO_DOSE,
-            lambda row: f"Stop: the lowest dose is too toxic, with {seen(row, 0)}.",
-            end=True,
-        )
+            decisions.end(done & where, rule, dose, "Stop: {seen}. {limit}", **words)
+        text = "Stop: the lowest dose is too toxic, with {above}."
+        decisions.abandon(ceiling == NO_DOSE, "eliminated", text, 0, **words)
 
-    def _describe(self) -> list[str]:
-        six = ", once six have had it" * self.six_at_mtd
+    def method(self) -> list[str]:
         return [
             "The 3+3 design treats three patients at a dose. After no DLT it goes up one dose. "
-            "After one it treats three more, and goes up if none of them has a DLT.",
-            "A dose with two DLTs among up to six patients is too toxic, and is not given again. "
-            f"The MTD is the highest dose cleared{six}.",
+            "After one it treats three more, and goes up if none of them has a DLT. The MTD is the "
+            f"highest dose cleared{', once six have had it' * self.six_at_mtd}."
         ]

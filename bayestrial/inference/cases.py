@@ -10,10 +10,11 @@ import numpy as np
 
 from bayestrial.data.events import Counts, Times
 from bayestrial.data.outcomes import Outcomes
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.states import States
 from bayestrial.designs.base import Design
 from bayestrial.designs.history import decide_next, replay, select_now
 from bayestrial.designs.response import Response
-from bayestrial.designs.states import Decisions, States
 from bayestrial.errors import InputError, suggest
 from bayestrial.inference.response_fit import exact_figures
 from bayestrial.inference.subjects import Subject, data_for, model_of

@@ -13,8 +13,7 @@ from pydantic import TypeAdapter
 
 from bayestrial.data.events import Counts, Times
 from bayestrial.data.outcomes import Outcomes
-from bayestrial.designs.base import Design
-from bayestrial.designs.kinds import AnyDesign
+from bayestrial.designs.base import AnyDesign, Design
 from bayestrial.designs.response import Response
 from bayestrial.errors import InputError
 from bayestrial.files.writing import replacing
@@ -25,6 +24,7 @@ from bayestrial.models.dose import AnyDoseModel, DoseModel
 from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.hierarchical import HierarchicalRates
 from bayestrial.models.question import Question
+from bayestrial.spec import check_saveable, checked
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,15 +46,14 @@ _KINDS: dict[str, tuple[type, Any]] = {
 
 
 def _encode(value: Any) -> dict[str, Any]:
-    name = next((name for name, (kind, _) in _KINDS.items() if isinstance(value, kind)), None)
-    if name is None or not type(value).__module__.startswith("bayestrial."):
-        raise InputError("a model of your own cannot be saved whole; use fit.idata.to_netcdf")
-    return {name: TypeAdapter(type(value)).dump_python(value, mode="json")}
+    check_saveable(value)
+    name = next(name for name, (kind, _) in _KINDS.items() if isinstance(value, kind))
+    return {name: TypeAdapter(_KINDS[name][1]).dump_python(value, mode="json")}
 
 
 def _decode(stored: dict[str, Any]) -> Any:
     ((name, value),) = stored.items()
-    return TypeAdapter(_KINDS[name][1]).validate_python(value)
+    return checked(_KINDS[name][1], value, name)
 
 
 def save_fits(fits: Mapping[tuple[str, ...], Fit], path: Path, trial: str = "") -> None:

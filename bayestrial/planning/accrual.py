@@ -1,73 +1,82 @@
-"""Simulated TITE-CRM trials, in which patients arrive while others are still being watched."""
+"""Simulated time-to-event trials, in which patients arrive while others are still being watched."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bayestrial.designs.crm import CRM
-from bayestrial.designs.states import NO_DOSE, States
-from bayestrial.designs.weights import followup_weights
+from bayestrial.data.spaces import NO_DOSE, toxicity_counts
+from bayestrial.decisions.scenarios import Truth
+from bayestrial.decisions.states import States
+from bayestrial.designs.timed import Timed, followup_weights
 from bayestrial.numerics import Array
 from bayestrial.planning.ledger import Ledger
-
-PATIENTS_A_WINDOW = 4
-
-
-def mean_gap(design: CRM) -> float:
-    """The mean days between patients."""
-    return design.days_between_patients or (design.window_days or 0) / PATIENTS_A_WINDOW
+from bayestrial.workers import advance
 
 
 def simulate_accrual(
-    design: CRM, truth: Array, trials: int, stream: np.random.SeedSequence
+    design: Timed, truth: Truth, trials: int, stream: np.random.SeedSequence
 ) -> Ledger:
     """Each cohort's dose is set when its first patient arrives. DLTs are uniform in the window."""
     assert design.max_patients and design.window_days
     rng, shape = np.random.default_rng(stream), (trials, design.max_patients)
     gaps = rng.exponential(size=shape) if design.accrual == "poisson" else np.ones(shape)
-    arrival = mean_gap(design) * gaps.cumsum(axis=1)
+    arrival = design.mean_gap * gaps.cumsum(axis=1)
     tolerance, onset = rng.random(shape), design.window_days * rng.random(shape)
-    ledger, dose = Ledger(design, truth[None]), np.zeros(shape, int)
-    for size in [*range(0, design.max_patients, design.cohort_size), design.max_patients]:
-        given = dose[:, :size]
-        onsets = np.where(tolerance[:, :size] < truth[given], onset[:, :size], np.inf)
-        days = np.full(given.shape, design.window_days)
-        # What all will have come to: a trial that stops still follows its patients to the end.
-        eventually = seen = _states(design, given, onsets, days)
+    ledger, dose, step = Ledger(design, [truth]), np.zeros(shape, np.int8), design.cohort_size
+    # `eventually` is what all will have come to: a trial that stops still follows its patients to
+    # the end. `settled` has the first `done` patients, whose windows have passed in every trial.
+    eventually = settled = design.fresh(trials)
+    done = 0
+    for size in [*range(0, design.max_patients, step), design.max_patients]:
+        seen = eventually
         if size < design.max_patients:
-            days = np.minimum(days, arrival[:, size, None] - arrival[:, :size])
-            seen = _states(design, given, onsets, days)
-        decisions = design.decide(seen)
+            days = np.minimum(design.window_days, arrival[:, size, None] - arrival[:, done:size])
+            past = int((days >= design.window_days).all(axis=0).sum()) // step * step
+            whole = slice(done, done + past)
+            settled = _after(design, settled, dose[:, whole], np.isfinite(onset[:, whole]))
+            done += past
+            seen = _seen(design, settled, dose[:, done:size], onset[:, :size], days[:, past:])
+        decisions = design.decide(seen, quick=True)
         ledger.record(eventually, decisions, np.ones((len(seen), 1)))
-        going = ~decisions.ended
+        going, cohort = ~decisions.ended, slice(size, size + step)
         if not going.any():
             break
-        dose[:, size : size + design.cohort_size] = decisions.dose[:, None]
-        dose, arrival, tolerance, onset = (
-            dose[going],
-            arrival[going],
-            tolerance[going],
-            onset[going],
-        )
+        dose[:, cohort] = decisions.dose[:, None]
+        onset[:, cohort][tolerance[:, cohort] >= truth.dlt[dose[:, cohort]]] = np.inf
+        if not going.all():
+            dose, arrival, tolerance, onset = (a[going] for a in (dose, arrival, tolerance, onset))
+            eventually, settled = eventually[going], settled[going]
+        eventually = _after(design, eventually, dose[:, cohort], np.isfinite(onset[:, cohort]))
+        advance(size / design.max_patients)
     return ledger
 
 
-def _states(design: CRM, dose: Array, onsets: Array, days: Array) -> States:
-    """The trials as seen after each patient has been followed for `days`."""
-    assert design.window_days
-    states, size = design.fresh(len(dose)), dose.shape[1]
-    had_dlt, ones = onsets <= days, np.ones(len(dose), int)
-    for start in range(0, size, design.cohort_size):
+def _after(design: Timed, states: States, dose: Array, had_dlt: Array) -> States:
+    """`states` after more cohorts, given as (trial, patient)."""
+    for start in range(0, dose.shape[1], design.cohort_size):
         dlts = had_dlt[:, start : start + design.cohort_size]
-        states = states.plus(dose[:, start], ones * dlts.shape[1], dlts.sum(axis=1))
+        outcomes = toxicity_counts(dlts.shape[1], dlts.sum(axis=1))
+        states = design.advance(states, dose[:, start], outcomes)
+    return states
+
+
+def _seen(design: Timed, settled: States, dose: Array, onsets: Array, days: Array) -> States:
+    """The trials as seen when the latest patients, at `dose`, have been followed for `days`."""
+    assert design.window_days
+    first = onsets.shape[1] - days.shape[1]
+    had_dlt = onsets[:, first:] <= days
     followed = ~had_dlt & (days < design.window_days - 1e-9)
-    recent = followed.any(axis=0)
-    if not recent.any():
-        return states
-    followed, used = followed[:, recent], size if design.weights == "adaptive" else 0
-    seen = np.sort(np.where(had_dlt, onsets, np.inf)[:, :used], axis=1)
-    seen = seen[:, np.isfinite(seen).any(axis=0)]
-    weights = followup_weights(followed * days[:, recent], seen, design.window_days)
-    return replace(
-        states, positions=np.where(followed, dose[:, recent], NO_DOSE), weights=followed * weights
-    )
+    if not followed.any():
+        return _after(design, settled, dose, had_dlt)
+    known = onsets[:, :0]
+    if design.weights == "adaptive":
+        known = np.hstack([onsets[:, :first], np.where(had_dlt, onsets[:, first:], np.inf)])
+        known = np.sort(known, axis=1)
+        known = known[:, np.isfinite(known).any(axis=0)]
+    weights = followup_weights(followed * days, known, design.window_days)
+    positions, states = np.where(followed, dose, NO_DOSE), settled
+    for start in range(0, dose.shape[1], design.cohort_size):
+        end = start + design.cohort_size
+        states = replace(states, positions=positions[:, :end], weights=weights[:, :end])
+        states = _after(design, states, dose[:, start:end], had_dlt[:, start:end])
+    return states

@@ -9,10 +9,12 @@ from bayestrial.numerics import Array, distinct_rows
 
 
 class Fan(NamedTuple):
-    """The outcomes of each trial's next cohort, as (trial, outcome). Unused cells have no ways."""
+    """Each kind of cohort's outcomes: `counts` (kind, outcome, category), and their `log_ways`.
 
-    patients: Array
-    dlts: Array
+    Unused cells have no ways.
+    """
+
+    counts: Array
     log_ways: Array
 
     @classmethod
@@ -20,8 +22,9 @@ class Fan(NamedTuple):
         """A row for each kind of cohort, and each trial's kind."""
         first, kind = distinct_rows(places, dlts_so_far)
         kinds = [design.branches(int(places[row]), int(dlts_so_far[row])) for row in first]
-        shape = len(kinds), max(len(branches.dlts) for branches in kinds)
-        fan = cls(np.zeros(shape, np.int16), np.zeros(shape, np.int16), np.full(shape, -np.inf))
+        shape = len(kinds), max(len(branches.counts) for branches in kinds)
+        counts = np.zeros((*shape, design.outcome_space.width), np.int16)
+        fan = cls(counts, np.full(shape, -np.inf))
         for row, branches in enumerate(kinds):
             for whole, part in zip(fan, branches, strict=True):
                 whole[row, : len(part)] = part

@@ -9,11 +9,17 @@ import pandas as pd
 
 from bayestrial.data.cells import Dose
 from bayestrial.designs.base import Design, as_design
+from bayestrial.designs.cautions import design_cautions
 from bayestrial.designs.recommendation import dose_label
 from bayestrial.errors import InputError
 from bayestrial.models.skeleton import SkeletonCurve
 from bayestrial.numerics import Array, bisect, nearest
-from bayestrial.planning.characteristics import Method, Truth, design_characteristics, scenarios_of
+from bayestrial.planning.characteristics import (
+    Method,
+    Scenarios,
+    design_characteristics,
+    scenarios_of,
+)
 from bayestrial.planning.grid import Vary, as_lists, combinations, shown
 from bayestrial.priors import Normal
 from bayestrial.results import Block, Grid, Result, Results, Text
@@ -46,7 +52,7 @@ class Setting(Result):
         return self._frame.copy()
 
     def content(self) -> Any:
-        return self._found | {"table": self._frame}
+        return self._found | {"table": self._frame, "warnings": design_cautions(self.design)}
 
     def blocks(self) -> list[Block]:
         labels = _LABELS | {"dose": dose_label(self.design)}
@@ -58,11 +64,21 @@ class Setting(Result):
 
 
 class Calibration(Results):
-    """The steps taken, by name. `design` has them all applied."""
+    """The steps of a calibration by name: `skeleton`, `variance`, `certainty` and `search`.
+
+    Attributes
+    ----------
+    design
+        The design with every step applied.
+    """
 
     @property
     def design(self) -> Design:
         return list(self.values())[-1].design  # type: ignore[attr-defined]
+
+    def blocks(self) -> list[Block]:
+        warnings = design_cautions(self.design)
+        return [*(Text(warning, "warning") for warning in warnings), *super().blocks()]
 
 
 def calibrate(
@@ -73,18 +89,35 @@ def calibrate(
     find_variance: bool = False,
     p_stop: float | None = None,
     vary: Vary | None = None,
-    truth: Truth | None = None,
+    truth: Scenarios | None = None,
     method: Method = "auto",
     trials: int | None = None,
     seed: int = 1,
     scheduler: str | None = None,
 ) -> Calibration:
-    """Take each step that is asked for, in this order, each from the design that the last left.
+    """Choose a design's settings. The steps go in this order, each from what the last one left.
 
-    `halfwidth` gives the indifference-interval skeleton with the target at `prior_mtd`.
-    `find_variance` finds the least informative prior variance. `p_stop` finds the certainty at
-    which too_toxic stops that often in the most toxic scenario. `vary` ranks every combination
-    of the settings that it names.
+    Parameters
+    ----------
+    design
+        The design to start from.
+    halfwidth
+        Make the skeleton whose indifference interval is the target plus or minus this.
+    prior_mtd
+        The dose at which that skeleton has the target; by default, where the present one does.
+    find_variance
+        Find the least informative variance of a normal prior.
+    p_stop
+        Find the certainty at which `TooToxic` stops this often in the most toxic scenario.
+    vary
+        Settings and their values. Every combination is ranked by its chance of a right selection.
+    truth, method, trials, seed, scheduler
+        As for `operating_characteristics`.
+
+    Returns
+    -------
+    Calibration
+        What each step found, and the calibrated `design`.
     """
     design = as_design(design)
     steps: dict[str, Setting] = {}
@@ -172,12 +205,12 @@ def _certainty(
     wanted = checked(Probability, wanted, "p_stop")
     if not design.toxic_rules():
         raise InputError('calibrating a certainty needs a stop rule with when = "too_toxic"')
-    worst = max(scenarios, key=lambda name: tuple(scenarios[name]))
+    worst = max(scenarios, key=lambda name: scenarios[name].dlt)
 
     def stops(steps: int, truth: Mapping[str, Any]) -> list[dict[str, Any]]:
         rows = design_characteristics(
             design.varied("certainty", steps / CERTAINTY_STEPS), truth, **how
-        )._rows
+        ).rows
         return [
             {
                 "scenario": row["scenario"],
@@ -244,7 +277,7 @@ def _changed(design: Design, changes: Mapping[str, Any], fixed: Mapping[str, Any
 
 
 def _score(design: Design, scenarios: Mapping[str, Any], how: dict[str, Any]) -> dict[str, Any]:
-    rows = design_characteristics(design, scenarios, **how)._rows
+    rows = design_characteristics(design, scenarios, **how).rows
     frame = pd.DataFrame(rows)
     return {
         "p_correct": frame.p_correct.mean(),

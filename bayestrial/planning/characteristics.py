@@ -9,50 +9,55 @@ import numpy as np
 from pydantic import Field
 
 from bayestrial import limits
+from bayestrial.decisions.scenarios import AnyScenario, Scenario
 from bayestrial.designs.base import Design
 from bayestrial.errors import InputError, log
-from bayestrial.models.logistic2 import Logistic2Curve
 from bayestrial.numerics import Array
 from bayestrial.planning.accrual import simulate_accrual
 from bayestrial.planning.characteristics_table import Characteristics, scenario_figures
 from bayestrial.planning.ledger import Ledger
 from bayestrial.planning.walk import enumerate_trials, simulate_trials
-from bayestrial.spec import Rate, checked
-from bayestrial.workers import run_tasks, seeded_blocks
+from bayestrial.spec import checked
+from bayestrial.workers import run_tasks, seeded_blocks, working
 
 Method = Literal["auto", "exact", "simulate"]
-Truth = Sequence[float] | Sequence[Sequence[float]] | Mapping[str, Sequence[float]]
+OneScenario = Sequence[float] | Sequence[Sequence[float]] | Scenario
+Scenarios = OneScenario | Sequence[OneScenario] | Mapping[str, OneScenario]
 
 STATES = {"auto": 150_000, "exact": 750_000}  # the most that are kept after each cohort
 TOLERANCE = 1e-3  # "auto" simulates rather than drop more probability than this
 TRIALS, BLOCK = 100_000, 12_500
 SLOW_TRIALS, SLOW_BLOCK = 10_000, 1_250  # where trials seldom share a state, or a state costs more
+TIMED_CELLS = 1_000_000
 MOST_SCENARIOS = 100
 
 
 def design_characteristics(
     design: Design,
-    truth: Truth | None = None,
+    truth: Scenarios | None = None,
     *,
     method: Method = "auto",
     trials: int | None = None,
     seed: int = 1,
     scheduler: str | None = None,
 ) -> Characteristics:
-    scenarios = scenarios_of(design, truth)
-    rates, method = np.array(list(scenarios.values())), checked(Method, method, "method")
+    scenarios = {name: design.truth(given) for name, given in scenarios_of(design, truth).items()}
+    rates, method = list(scenarios.values()), checked(Method, method, "method")
     if design.most_patients is None:
         raise InputError("operating characteristics need an end: give the design max_patients")
     timed = design.timed
-    costly = design.steered_by_model and isinstance(design.model, Logistic2Curve)
+    costly = design.steered_by_model and design.model.costly
     if trials is not None:
         trials = checked(Annotated[int, Field(ge=2, le=limits.TRIALS)], trials, "trials")
     if timed and method == "exact":
-        raise InputError("a TITE-CRM depends on arrival times, so it can only be simulated")
+        raise InputError(
+            "a time-to-event design depends on arrival times, so it can only be simulated"
+        )
 
     if method != "simulate" and not timed:
         budget = STATES[method if design.steered_by_model else "exact"] // (10 if costly else 1)
-        ledger = enumerate_trials(design, rates, budget, TOLERANCE if method == "auto" else 1.0)
+        with working("Enumerating"):
+            ledger = enumerate_trials(design, rates, budget, TOLERANCE if method == "auto" else 1.0)
         if ledger is not None:
             if trials is not None:
                 log.info("No trials were simulated; to insist, ask for the method simulate.")
@@ -64,7 +69,10 @@ def design_characteristics(
 
     trials = trials or (SLOW_TRIALS if timed or costly else TRIALS)
     # Every scenario gets the same streams, so its figures do not depend on the other scenarios.
-    blocks = seeded_blocks(trials, SLOW_BLOCK if timed or costly else BLOCK, seed)
+    block = SLOW_BLOCK if timed or costly else BLOCK
+    if timed:  # each trial has arrays by patient
+        block = min(block, TIMED_CELLS // design.most_patients)
+    blocks = seeded_blocks(trials, block, seed)
     tasks = [(design, row, *block) for row in rates for block in blocks]
     done: list[Ledger] = run_tasks(
         simulate_accrual if timed else simulate_trials, tasks, "Simulating", scheduler
@@ -79,52 +87,68 @@ def design_characteristics(
 
 
 def compare_designs(
-    designs: Mapping[str, Design], truth: Truth | None, **how: Any
+    designs: Mapping[str, Design], truth: Scenarios | None, **how: Any
 ) -> Characteristics:
     """Several designs in one table, under `truth` or else the first scenarios that any has."""
     if len({design.doses for design in designs.values()}) != 1:
         raise InputError("designs can be compared only if they have the same doses")
     source = next((d for d in designs.values() if d.scenarios), next(iter(designs.values())))
-    truth = {name: list(rates) for name, rates in scenarios_of(source, truth).items()}
+    truth = scenarios_of(source, truth)
     parts = {name: design_characteristics(design, truth, **how) for name, design in designs.items()}
-    rows = [{"design": name} | row for name, part in parts.items() for row in part._rows]
+    rows = [{"design": name} | row for name, part in parts.items() for row in part.rows]
     seeds = [part.seed for part in parts.values() if part.seed is not None]
     return Characteristics(dict(designs), rows, seeds[0] if seeds else None)
 
 
-def scenarios_of(design: Design, truth: Truth | None) -> dict[str, Array]:
+def scenarios_of(design: Design, truth: Scenarios | None) -> dict[str, Scenario]:
     """Named scenarios: those given, else the design's, else a few about its target."""
     named: Mapping[str, Any]
     if truth is None:
         named = design.scenarios or _usual_scenarios(design)
-    elif isinstance(truth, Mapping):
+    elif isinstance(truth, Mapping) and not _is_one(design, truth):
         named = truth
     else:
-        rows: Any = truth if np.iterable(truth) and any(map(np.ndim, truth)) else [truth]
+        rows: Any = [truth] if _is_one(design, truth) else truth
         named = {f"Scenario {number}": row for number, row in enumerate(rows, start=1)}
     limits.at_most(len(named), MOST_SCENARIOS, "scenarios")
     if not named:
         raise InputError("truth: give at least one scenario")
     scenarios = {}
     for name, given in named.items():
-        rates = np.array(checked(list[Rate], np.asarray(given).tolist(), "truth"))
-        if len(rates) != len(design.doses):
-            raise InputError(
-                f"truth: {len(rates)} rates for {len(design.doses)} doses; give one for each dose"
-            )
-        if (np.diff(rates) < 0).any():
+        scenario = checked(AnyScenario, given, "truth")
+        rates = design.truth(scenario).dlt
+        if (design.space.at_or_above & (rates < rates[:, None])).any():
             log.warning("%s: the true DLT rate falls as the dose rises.", name)
-        scenarios[str(name)] = rates
+        scenarios[str(name)] = (
+            scenario if isinstance(scenario, Scenario) else Scenario(dlt=scenario)
+        )
     return scenarios
+
+
+def _is_one(design: Design, truth: Any) -> bool:
+    """Whether `truth` is a single scenario, and not several."""
+    if isinstance(truth, Mapping):
+        return "dlt" in truth and set(truth) <= set(Scenario.model_fields)
+    if isinstance(truth, Scenario) or not np.iterable(truth):
+        return True
+    rows = [row for row in truth if np.iterable(row)]
+    if any(isinstance(row, Mapping | Scenario) or np.iterable(next(iter(row), 0)) for row in rows):
+        return False
+    return not rows or (bool(design.space.drugs) and len(list(rows[0])) < len(design.doses))
 
 
 def _usual_scenarios(design: Design) -> dict[str, Array]:
     """The target at the start, halfway up and at the top, with the odds doubling at each dose."""
+    if design.outcome_space.efficacy:
+        raise InputError(
+            "this design needs true response rates too; under [dose_finding.scenarios], write "
+            "name = { dlt = [...], response = [...] }"
+        )
     log.info("No scenarios were given, so the odds of a DLT are taken to double at each dose.")
-    scenarios = {}
+    scenarios, height = {}, design.space.levels.sum(axis=1)
     for mtd in sorted(
         {design.first_position, (design.first_position + design.top) // 2, design.top}
     ):
-        odds = design.target / (1 - design.target) * 2.0 ** (np.arange(len(design.doses)) - mtd)
+        odds = design.target / (1 - design.target) * 2.0 ** (height - height[mtd])
         scenarios[f"MTD is {design.dose_name(mtd)}"] = odds / (1 + odds)
     return scenarios

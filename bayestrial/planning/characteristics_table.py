@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayestrial.decisions.scenarios import TOO_TOXIC_MARGIN, Truth
 from bayestrial.designs.base import Design
-from bayestrial.designs.crm import CRM
+from bayestrial.designs.cautions import design_cautions
 from bayestrial.designs.recommendation import dose_label
+from bayestrial.designs.timed import Timed
 from bayestrial.numerics import Array
-from bayestrial.planning.accrual import mean_gap
 from bayestrial.planning.benchmark import optimal_selection
-from bayestrial.planning.ledger import TOO_TOXIC_MARGIN, Ledger, true_mtd
-from bayestrial.planning.pathway_table import ENDINGS
+from bayestrial.planning.ledger import Ledger
 from bayestrial.results import Block, Grid, Heading, Result, Text
 
 _OVERALL = {
@@ -21,7 +21,7 @@ _OVERALL = {
     "p_no_dose": "P(no dose)",
     "mean_patients": "Patients",
     "mean_dlts": "DLTs",
-    "share_above_mtd": "Share above MTD",
+    "share_above_mtd": "Proportion above MTD",
 }
 _BY_DOSE = {
     "truth": "True DLT rate",
@@ -36,26 +36,28 @@ _FORMATS = {"truth": ".3f"} | dict.fromkeys(
 
 
 def scenario_figures(
-    design: Design, ledger: Ledger, index: int, name: str, truth: Array, trials: int | None = None
+    design: Design, ledger: Ledger, index: int, name: str, truth: Truth, trials: int | None = None
 ) -> dict[str, Any]:
     """One scenario's figures, named as in the JSON. `trials` is None unless it was simulated."""
     sums = {key: values[index] / (trials or 1) for key, values in ledger.sums.items()}
-    mtd, share = true_mtd(truth, design.target), sums["above"] / sums["size"]
+    mtd, share = design.true_mtd(truth), sums["above"] / sums["size"]
     size = round(sums["size"] / (1 - sums["dropped"]))
     if not design.own_cohorts:
         size = design.max_patients
     stops = {rule: mass[index] / (trials or 1) for rule, mass in sorted(ledger.stops.items())}
+    right = design.right_doses(truth)
     figures = {
         "scenario": name,
         "method": "simulate" if trials else "pruned" if sums["dropped"] else "exact",
         "trials": trials,
         "dropped": sums["dropped"],
         "doses": design.doses,
-        "truth": truth,
+        "truth": truth.dlt,
         "true_mtd": design.dose_at(mtd),
+        "right_doses": [design.doses[position] for position in np.flatnonzero(right)],
         "p_select": sums["selected"][:-1],
         "p_no_dose": sums["selected"][-1],
-        "p_correct": sums["selected"][mtd],
+        "p_correct": sums["selected"] @ [*right, not right.any()],
         "p_stop": stops,
         "patients": sums["patients"],
         "dlts": sums["dlts"],
@@ -65,9 +67,16 @@ def scenario_figures(
         "sample_size": [
             {"patients": n, "probability": p} for n, p in enumerate(sums["sizes"]) if p
         ],
-        "p_select_benchmark": optimal_selection(truth, design.target, size),
+        "p_select_benchmark": optimal_selection(truth.dlt, design.target, size),
         "benchmark_patients": size,
+        "warnings": design_cautions(design),
     }
+    if design.outcome_space.efficacy:
+        figures |= {
+            "true_response": truth.response,
+            "responses": sums["responses"],
+            "mean_responses": sums["all_responses"],
+        }
     if trials is None:
         return figures | {"se": None}
 
@@ -80,6 +89,8 @@ def scenario_figures(
         "mean_patients": "size",
         "mean_dlts": "all_dlts",
     }
+    if design.outcome_space.efficacy:
+        counts |= {"responses": "responses", "mean_responses": "all_responses"}
     about_share = (
         sums["above_squared"] - 2 * share * sums["above_by_size"] + share**2 * sums["size_squared"]
     )
@@ -97,27 +108,41 @@ def scenario_figures(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Characteristics(Result):
-    """`table` has a row for each scenario and dose, and `overall` one for each scenario."""
+    """How one or more dose-finding designs behave under true rates.
 
-    _designs: dict[str, Design]
-    _rows: list[dict[str, Any]]
+    Attributes
+    ----------
+    table
+        A row for each scenario and dose.
+    overall
+        A row for each scenario.
+    designs
+        The designs by name; a single design has the name "".
+    rows
+        Each scenario's figures, named as in the JSON.
+    seed
+        The seed, if any design was simulated.
+    """
+
+    designs: dict[str, Design]
+    rows: list[dict[str, Any]]
     seed: int | None = None
 
     @property
     def _keys(self) -> list[str]:
-        return [key for key in ("scenario", "design") if key in self._rows[0]]
+        return [key for key in ("scenario", "design") if key in self.rows[0]]
 
     @property
     def overall(self) -> pd.DataFrame:
         keys = [*self._keys, "method", "true_mtd", *_OVERALL, "dropped", "trials"]
-        return pd.DataFrame(self._rows)[keys].assign(
-            true_mtd=pd.Series([row["true_mtd"] for row in self._rows], dtype=object)
+        return pd.DataFrame(self.rows)[keys].assign(
+            true_mtd=pd.Series([row["true_mtd"] for row in self.rows], dtype=object)
         )
 
     @property
     def table(self) -> pd.DataFrame:
         frames = []
-        for row in self._rows:
+        for row in self.rows:
             columns = {key: row[key] for key in [*self._keys, "method"]}
             columns["dose"] = pd.Series(row["doses"], dtype=object)
             columns |= {key: row[key] for key in [*_BY_DOSE, *_OVERALL, "dropped"]}
@@ -128,7 +153,7 @@ class Characteristics(Result):
         return pd.concat(frames, ignore_index=True)
 
     def content(self) -> Any:
-        return self._rows
+        return self.rows
 
     def blocks(self) -> list[Block]:
         overall = self.overall.drop(columns=["dropped", "trials"]).fillna({"true_mtd": "none"})
@@ -136,10 +161,14 @@ class Characteristics(Result):
         overall = overall.sort_values("scenario", key=lambda s: s.map(order), kind="stable")
         labels = _OVERALL | {"true_mtd": "True MTD"}
         blocks: list[Block] = [
+            *(
+                Text(w, "warning")
+                for w in dict.fromkeys(w for r in self.rows for w in r["warnings"])
+            ),
             *(Text(sentence, "lead") for sentence in self._methods()),
             Grid(overall, labels, _FORMATS | {"true_mtd": "g"}),
         ]
-        for row in sorted(self._rows, key=lambda row: order[row["scenario"]]):
+        for row in sorted(self.rows, key=lambda row: order[row["scenario"]]):
             blocks += self._detail(row)
         note = (
             "The true MTD is the dose whose true rate is nearest the target, or none if all are "
@@ -150,8 +179,8 @@ class Characteristics(Result):
 
     def _methods(self) -> list[str]:
         sentences = []
-        for name, design in self._designs.items():
-            rows = [row for row in self._rows if row.get("design", "") == name]
+        for name, design in self.designs.items():
+            rows = [row for row in self.rows if row.get("design", "") == name]
             dropped = max(row["dropped"] for row in rows)
             if rows[0]["trials"]:
                 worst = max(max(*row["se"]["p_select"], row["se"]["p_no_dose"]) for row in rows)
@@ -159,9 +188,9 @@ class Characteristics(Result):
                     f"Simulated: {rows[0]['trials']:,} trials a scenario, seed {self.seed}. The "
                     f"standard error of a chance of selection is at most {worst:.2g}."
                 )
-                if isinstance(design, CRM) and design.timed:
+                if isinstance(design, Timed) and design.timed:
                     how += (
-                        f" Patients arrive {mean_gap(design):g} days apart"
+                        f" Patients arrive {design.mean_gap:g} days apart"
                         f"{' on average' * (design.accrual == 'poisson')} (days_between_patients)."
                     )
             elif dropped:
@@ -176,12 +205,12 @@ class Characteristics(Result):
         return sentences
 
     def _detail(self, row: dict[str, Any]) -> list[Block]:
-        design = self._designs[row.get("design", "")]
+        design = self.designs[row.get("design", "")]
         columns = {"dose": pd.Series(row["doses"], dtype=object)} | {k: row[k] for k in _BY_DOSE}
         if row["se"]:
             columns["se"] = row["se"]["p_select"]
         labels = _BY_DOSE | {"dose": dose_label(design), "se": "SE of P(select)"}
-        stops = "; ".join(f"{ENDINGS[rule]} {p:.3f}" for rule, p in row["p_stop"].items())
+        stops = "; ".join(f"{design.ending(rule)} {p:.3f}" for rule, p in row["p_stop"].items())
         sizes = pd.DataFrame(row["sample_size"])
         below = sizes.probability.cumsum() / sizes.probability.sum()
         low, median, high = sizes.patients.to_numpy()[below.searchsorted([0.05, 0.5, 0.95])]

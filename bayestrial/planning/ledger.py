@@ -1,32 +1,26 @@
 """Running totals over trials that have ended, from which operating characteristics follow."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
+from bayestrial.data.spaces import Counted
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.scenarios import Truth
+from bayestrial.decisions.states import States
 from bayestrial.designs.base import Design
-from bayestrial.designs.states import NO_DOSE, Decisions, States
-from bayestrial.numerics import Array, nearest
-
-TOO_TOXIC_MARGIN = 0.1
-
-
-def true_mtd(truth: Array, target: float) -> int:
-    """The dose whose true DLT rate is nearest the target, or NO_DOSE if all are far above it."""
-    if truth.min() > target + TOO_TOXIC_MARGIN + 1e-12:
-        return NO_DOSE
-    order = np.argsort(truth, kind="stable")
-    return int(order[nearest(truth[order], target)])
+from bayestrial.numerics import Array
 
 
 class Ledger:
     """Sums for each scenario (first axis), weighted by probability or by a count of trials."""
 
-    def __init__(self, design: Design, truth: Array) -> None:
-        scenarios, doses = truth.shape
-        mtds = np.array([true_mtd(rates, design.target) for rates in truth])
-        self._above = np.arange(doses)[:, None] > mtds
+    def __init__(self, design: Design, truths: Sequence[Truth]) -> None:
+        scenarios, doses = len(truths), len(design.doses)
+        self._above = np.column_stack([design.overdoses(truth) for truth in truths])
+        self._totals = ["patients", "dlts", *["responses"] * design.outcome_space.efficacy]
         self.sums: dict[str, Array] = defaultdict(float)  # type: ignore[arg-type]
         self.sums["selected"] = np.zeros((scenarios, doses + 1))  # the last is no dose
         self.sums["sizes"] = np.zeros((scenarios, (design.most_patients or 0) + 1))
@@ -36,21 +30,36 @@ class Ledger:
     def record(self, states: States, decisions: Decisions, mass: Array) -> None:
         """Add the trials that have ended. `mass` is (trial, scenario)."""
         rows = np.flatnonzero(decisions.ended)
+        if not len(rows):
+            return
         mass, rule = mass[rows], decisions.rule[rows]
-        patients, dlts = states.patients[rows].astype(float), states.dlts[rows].astype(float)
-        size, above = patients.sum(axis=1), patients @ self._above
+        counts = self._counts(states, rows)
+        size, above = counts["size"], counts["patients"] @ self._above
         for name, kinds in (("selected", decisions.dose[rows]), ("sizes", size.astype(int))):
             width = self.sums[name].shape[1]
             self.sums[name] += [np.bincount(kinds % width, weights, width) for weights in mass.T]
-        counts = {"patients": patients, "dlts": dlts, "all_dlts": dlts.sum(axis=1), "size": size}
+        self._add(counts, mass)
         for name, values in counts.items():
-            self.sums[name] += mass.T @ values
             self.sums[f"{name}_squared"] += mass.T @ values**2
-        self.sums["above"] += (mass * above).sum(axis=0)
         self.sums["above_squared"] += (mass * above**2).sum(axis=0)
         self.sums["above_by_size"] += size @ (mass * above)
         for code in np.unique(rule):
             self.stops[decisions.rules[code]] += mass[rule == code].sum(axis=0)
+
+    def transfer(self, states: States, rows: Array, onto: Array, mass: Array) -> None:
+        """Keep the means right when the trials `rows` go on as `onto`, whose counts differ."""
+        own, other = self._counts(states, rows), self._counts(states, onto)
+        self._add({name: own[name] - other[name] for name in own}, mass)
+
+    def _counts(self, states: Counted, rows: Array) -> dict[str, Array]:
+        counts = {name: getattr(states, name)[rows].astype(float) for name in self._totals}
+        totals = {f"all_{name}": values.sum(axis=1) for name, values in counts.items()}
+        return counts | {"size": totals.pop("all_patients")} | totals
+
+    def _add(self, counts: dict[str, Array], mass: Array) -> None:
+        for name, values in counts.items():
+            self.sums[name] += mass.T @ values
+        self.sums["above"] += (mass * (counts["patients"] @ self._above)).sum(axis=0)
 
     def __add__(self, other: Self) -> Self:
         for mine, theirs in ((self.sums, other.sums), (self.stops, other.stops)):

@@ -10,28 +10,32 @@ import pandas as pd
 from bayestrial import limits
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes
+from bayestrial.data.spaces import NO_DOSE, WITH_DLT
 from bayestrial.designs.base import Design
-from bayestrial.designs.states import NO_DOSE
+from bayestrial.designs.cautions import design_cautions
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.text import plural
 
-ENDINGS = {
-    "too_toxic": "too toxic",
-    "overdose": "too toxic",
-    "eliminated": "lowest dose eliminated",
-    "below_lowest": "below the lowest dose",
-    "enough_at_dose": "enough at a dose",
-    "max_patients": "all patients treated",
-    "second_stage_patients": "stage 2 complete",
-    "mtd_found": "MTD found",
-    "top_dose": "top dose cleared",
-}
+
+class Step(NamedTuple):
+    """A cohort: its dose, as a position, and its outcomes by category."""
+
+    dose: int
+    counts: tuple[int, ...]
+
+    @property
+    def patients(self) -> int:
+        return sum(self.counts)
+
+    @property
+    def dlts(self) -> int:
+        return sum(self.counts[WITH_DLT])
 
 
 class Path(NamedTuple):
-    """`steps` holds each cohort's (dose, patients, DLTs), and `dose` follows them: positions."""
+    """The cohorts of one path, and the `dose` that follows them."""
 
-    steps: tuple[tuple[int, int, int], ...]
+    steps: tuple[Step, ...]
     dose: int
     ends: str | None
     reason: str
@@ -44,60 +48,66 @@ class Pathways(Result):
 
     design: Design
     data: Outcomes
-    _paths: tuple[Path, ...]
-    _pending: int
+    paths: tuple[Path, ...]
+    pending: int
     _dlts_so_far: (
         int  # already seen in the cohort that the last pending step, or the first, completes
     )
     _sizes: tuple[int, ...]
     _pad: bool
-    _numbered: bool
+    numbered: bool
 
     def __post_init__(self) -> None:
-        rows = sum(map(self._copies, self._paths))
+        rows = sum(map(self._copies, self.paths))
         limits.at_most(rows, limits.PATHWAY_ROWS, "padded pathway rows", "Leave out the padding.")
 
-    def _dose(self, position: int) -> Dose | None:
+    def shown_dose(self, position: int) -> Dose | None:
         return (
-            position + 1
-            if self._numbered and position != NO_DOSE
-            else self.design.dose_at(position)
+            position + 1 if self.numbered and position != NO_DOSE else self.design.dose_at(position)
         )
 
     def _copies(self, path: Path) -> int:
-        skipped = self._sizes[len(path.steps) - self._pending :]
+        skipped = self._sizes[len(path.steps) - self.pending :]
         if self.design.own_cohorts:
             skipped = (self.design.cohort_size,) * len(skipped)
-        return math.prod(size + 1 for size in skipped) if self._pad else 1
+        return (
+            math.prod(len(self.design.outcome_space.cohorts(size)) for size in skipped)
+            if self._pad
+            else 1
+        )
 
     def _flags(self, path: Path) -> list[str]:
         """Steps that go against the cohort just seen. A dose selected at the end is no step."""
-        doses = [dose for dose, _, _ in path.steps] + ([] if path.ends else [path.dose])
+        doses = [step.dose for step in path.steps] + ([] if path.ends else [path.dose])
         flags = []
-        for index in range(max(self._pending - 1, 0), len(doses) - 1):
-            dose, _, dlts = path.steps[index]
-            dlts += self._dlts_so_far if index == max(self._pending - 1, 0) else 0
-            if dlts and doses[index + 1] > dose:
+        for index in range(max(self.pending - 1, 0), len(doses) - 1):
+            dose, dlts = doses[index], path.steps[index].dlts
+            dlts += self._dlts_so_far if index == max(self.pending - 1, 0) else 0
+            if dlts and self.design.space.steps[dose, doses[index + 1]]:
                 flags.append(f"escalates after a DLT in cohort {index + 1}")
-            if not dlts and doses[index + 1] < dose:
+            if not dlts and self.design.space.steps[doses[index + 1], dose]:
                 flags.append(f"de-escalates after no DLT in cohort {index + 1}")
         return flags
 
     @cached_property
     def _rows(self) -> list[dict[str, Any]]:
         rows = []
-        for path in self._paths:
-            blank = [None] * (self._pending + len(self._sizes) - len(path.steps)) * self._pad
+        for path in self.paths:
+            blank = [None] * (self.pending + len(self._sizes) - len(path.steps)) * self._pad
             row = {
                 "doses": [
-                    *(self._dose(step[0]) for step in path.steps),
-                    self._dose(path.dose),
+                    *(self.shown_dose(step.dose) for step in path.steps),
+                    self.shown_dose(path.dose),
                     *blank,
                 ],
-                "patients": [*(step[1] for step in path.steps), *blank],
-                "dlts": [*(step[2] for step in path.steps), *blank],
+                "patients": [*(step.patients for step in path.steps), *blank],
+                "dlts": [*(step.dlts for step in path.steps), *blank],
+                "outcomes": [
+                    *(self.design.outcome_space.written(s.counts) for s in path.steps),
+                    *blank,
+                ],
                 "ends": path.ends,
-                "selected": self._dose(path.dose) if path.ends else None,
+                "selected": self.shown_dose(path.dose) if path.ends else None,
                 "reason": path.reason,
                 "probability": path.probability,
                 "flags": self._flags(path),
@@ -125,7 +135,11 @@ class Pathways(Result):
         return pd.DataFrame(columns, dtype=object).astype({"path": int, "probability": float})
 
     def content(self) -> Any:
-        return {"pending_cohorts": self._pending, "paths": self._rows}
+        return {
+            "pending_cohorts": self.pending,
+            "paths": self._rows,
+            "warnings": design_cautions(self.design),
+        }
 
     def blocks(self) -> list[Block]:
         shown = pd.DataFrame(
@@ -136,22 +150,20 @@ class Pathways(Result):
         shown = shown[[column for column in order if column in shown]]
         start = f"from {plural(len(self.data.patients), 'patient')} so far"
         lead = (
-            f"{plural(len(self._paths), 'pathway')} over the next {plural(self._depth, 'cohort')}, "
+            f"{plural(len(self.paths), 'pathway')} over the next {plural(self._depth, 'cohort')}, "
             f"{start if self.data.patients else 'from the start'}."
         )
-        unit = (
-            "numbered from 1" if self._numbered else self.design.unit and f"in {self.design.unit}"
-        )
+        unit = "numbered from 1" if self.numbered else self.design.unit and f"in {self.design.unit}"
         notes = [
             f"Doses are {unit}." if unit else "",
-            f"The first {plural(self._pending, 'step')}: patients now pending."
-            * bool(self._pending),
+            f"The first {plural(self.pending, 'step')}: patients now pending." * bool(self.pending),
             "Chance is the path's predictive probability under the model.",
         ]
         return [
+            *(Text(warning, "warning") for warning in design_cautions(self.design)),
             Text(lead, "lead"),
             *map(Text, self.data.remarks()),
-            *([] if self._depth else [Text(self._paths[0].reason)]),
+            *([] if self._depth else [Text(self.paths[0].reason)]),
             Grid(shown, formats={"Chance": ".3f"}),
             Text(" ".join(filter(None, notes)), "note"),
         ]
@@ -162,10 +174,12 @@ class Pathways(Result):
         for index, (dlts, patients) in enumerate(taken):
             cells[f"Dose {index + 1}"] = str(row["doses"][index])
             cells[f"DLTs {index + 1}"] = f"{dlts}/{patients}"
+            if self.design.outcome_space.efficacy:
+                cells[f"DLTs {index + 1}"] += f" ({row['outcomes'][index]})"
         cells[f"Dose {len(taken) + 1}"] = "stop" if row["ends"] else str(row["doses"][len(taken)])
         if row["ends"]:
             chosen = "no dose" if row["selected"] is None else f"MTD {row['selected']}"
-            cells["Ends"] = f"{chosen}: {ENDINGS[row['ends']]}"
+            cells["Ends"] = f"{chosen}: {self.design.ending(row['ends'])}"
         if row["flags"]:
             cells["Flags"] = "; ".join(row["flags"])
         return cells

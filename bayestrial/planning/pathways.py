@@ -9,14 +9,14 @@ from pydantic import Field
 
 from bayestrial import limits
 from bayestrial.data.outcomes import Outcomes
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.states import Branches, States
 from bayestrial.designs.base import Design, as_design
-from bayestrial.designs.crm import CRM
-from bayestrial.designs.history import cohorts_of, needs_order, replay, with_uncounted
-from bayestrial.designs.states import Decisions, States
+from bayestrial.designs.history import beginning, cohorts_of, needs_order, replay
 from bayestrial.errors import log
 from bayestrial.numerics import Array
 from bayestrial.planning.branching import Fan
-from bayestrial.planning.pathway_table import Path, Pathways
+from bayestrial.planning.pathway_table import Path, Pathways, Step
 from bayestrial.spec import checked
 
 DEFAULT_COHORTS = 3
@@ -27,7 +27,7 @@ CohortSizes = Annotated[
 
 @dataclass(frozen=True)
 class Front:
-    """The paths that are still growing. `steps` is (path, cohort, [dose, patients, DLTs])."""
+    """The paths that are still growing. `steps` is (path, cohort, [dose, *counts])."""
 
     states: States
     steps: Array
@@ -65,14 +65,14 @@ def pathways(
         for row, steps, probability in zip(rows, front.steps.tolist(), chances, strict=True):
             paths.append(
                 Path(
-                    steps=tuple(map(tuple, steps)),
+                    steps=tuple(Step(dose, tuple(counts)) for dose, *counts in steps),
                     dose=int(decisions.dose[row]),
                     ends=decisions.rule_of(row) if decisions.ended[row] else None,
                     reason=decisions.reason(row),
                     probability=float(probability),
                 )
             )
-    paths.sort(key=lambda path: [(dlts, -patients) for _, patients, dlts in path.steps])
+    paths.sort(key=lambda path: [(s.dlts, -s.patients, s.counts[::-1]) for s in path.steps])
     pending = [cohort for cohort in cohorts_of(design, data) if cohort.pending]
     seen = pending[-1].dlts if pending else int(design.decide(now).dlts_so_far[0])
     return Pathways(design, data, tuple(paths), len(pending), seen, tuple(sizes), pad, numbered)
@@ -85,7 +85,14 @@ def path_keys(
     design, sizes = _planned(design, cohorts, initial)
     keys = []
     for ended, decisions, rows in _path_ends(design, front, sizes):
-        steps = (ended.steps[..., ::-1] * [1, -1, 1]).reshape(len(rows), -1)  # in the table's order
+        counts = ended.steps[..., 1:]
+        order = [
+            counts[..., 1::2].sum(axis=2),
+            -counts.sum(axis=2),
+            counts[..., ::-1],
+            ended.steps[..., 0],
+        ]
+        steps = np.dstack(order).reshape(len(rows), -1)  # sorts as the table does
         keys += np.column_stack([steps, decisions.dose[rows], decisions.ended[rows]]).tolist()
     return sorted(map(tuple, keys))
 
@@ -98,7 +105,7 @@ def _planned(
         sizes = checked(CohortSizes, np.asarray(cohorts, object).tolist(), "cohorts")
     if design.own_cohorts and any(size != design.cohort_size for size in sizes):
         log.warning("This design sets its own cohort sizes; showing %d cohorts.", len(sizes))
-    if not initial and isinstance(design, CRM):
+    if not initial and "initial" in type(design).model_fields:
         design = design.replace(initial=(), start=design.doses[design.first_position])
     return design, sizes
 
@@ -129,10 +136,10 @@ def _path_ends(
         fan, kind = Fan.of(design, places[going], decisions.dlts_so_far[going])
         _within_limit(finished + np.isfinite(fan.log_ways).sum(axis=1)[kind].sum())
         parent, outcome = np.nonzero(np.isfinite(fan.log_ways)[kind])
-        patients, dlts, log_ways = (part[kind[parent], outcome] for part in fan)
+        counts, log_ways = (part[kind[parent], outcome] for part in fan)
         front, dose = front[going[parent]], decisions.dose[going[parent]]
-        states = design.advance(front.states, dose, patients, dlts)
-        front = front.grown(states, (dose, patients, dlts), log_ways)
+        states = design.advance(front.states, dose, counts)
+        front = front.grown(states, (dose, counts), log_ways)
     return ends
 
 
@@ -149,18 +156,21 @@ def _within_limit(rows: int) -> None:
 def after_pending(design: Design, data: Outcomes) -> Front:
     """The trial so far, branched on every way in which its pending patients can turn out."""
     needs_order(data)
-    front = Front(design.fresh(), np.zeros((1, 0, 3), int), np.zeros(1))
+    start = beginning(design, data)
+    front = Front(start, np.zeros((1, 0, 1 + data.space.width), int), np.zeros(1))
     for cohort in cohorts_of(design, data):
-        size, pending = len(cohort.patients), cohort.pending
+        known, pending = cohort.counts(data), cohort.pending
         if not pending:
-            front = replace(front, states=cohort.advance(design, front.states, size, cohort.dlts))
+            front = replace(front, states=cohort.advance(design, front.states, known))
             continue
-        _within_limit(len(front.states) * (len(pending) + 1))
-        # A patient followed without a DLT for a weight w can still have one in the other 1 - w.
-        ways = np.poly([patient.weight - 1 for patient in pending])
-        parent, dlts = np.divmod(np.arange(len(front.states) * len(ways)), len(ways))
-        front, same = front[parent], np.ones(len(parent), int)
-        states = cohort.advance(design, front.states, size, cohort.dlts + dlts)
-        step = (same * cohort.position, same * len(pending), dlts)
-        front = front.grown(states, step, np.log(ways[dlts]))
-    return replace(front, states=with_uncounted(front.states, data))
+        counts, log_ways = Branches.in_any_order(data.space.cohorts(len(pending)))
+        _within_limit(len(front.states) * len(counts))
+        if any(patient.weight for patient in pending):
+            # One followed without a DLT for a weight w can still have one in the other 1 - w.
+            log_ways = np.log(np.poly([patient.weight - 1 for patient in pending]))
+        parent, outcome = np.divmod(np.arange(len(front.states) * len(counts)), len(counts))
+        front = front[parent]
+        states = cohort.advance(design, front.states, known + counts[outcome])
+        step = (np.full(len(parent), cohort.position), counts[outcome])
+        front = front.grown(states, step, log_ways[outcome])
+    return front

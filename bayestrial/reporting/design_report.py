@@ -5,7 +5,7 @@ from typing import Any
 
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
-from bayestrial.designs.boin import BOIN
+from bayestrial.designs.cautions import design_cautions
 from bayestrial.designs.response import Response
 from bayestrial.estimators.base import WeightedBenchmark
 from bayestrial.estimators.kinds import AnyEndpoint
@@ -74,13 +74,13 @@ def _dose_finding(design: Design, options: Options) -> list[Part]:
     )
     prior: list[Part] = [
         Text(design.model.describe()),
-        *(Text(caution, "warning") for caution in design.model.cautions(design.doses)),
+        *(Text(caution, "warning") for caution in design_cautions(design)),
         *pictures(start, "curve", "mtd", about="Before any data"),
         before,
     ]
     parts = section("The rules", rules(design), 2) + section("The model and its prior", prior, 2)
-    if isinstance(design, BOIN):
-        parts += named("Decision table", design.decision_table())
+    if (table := design.decision_table()) is not None:
+        parts += named("Decision table", table)
     parts += section("Pathways", pathway_parts(design, None, options, 2), 2)
 
     def characteristics() -> list[Part]:

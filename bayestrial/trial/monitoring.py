@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from typing import Any, overload
 
 from bayestrial.data import cells
-from bayestrial.designs.boin import BOIN
 from bayestrial.errors import InputError, log
 from bayestrial.files.tables import Source
 from bayestrial.monitoring.apply import rule_status
@@ -59,8 +58,8 @@ def boundaries(subject: Rule | Trial) -> Result:
         return rule_boundary(_one(subject, Rule, "a monitoring rule"))
     design, rules = subject.dose_finding, subject.monitor
     parts: dict[str, Result] = {}
-    if isinstance(design, BOIN):
-        parts["dose_finding"] = design.decision_table()
+    if design and (table := design.decision_table()) is not None:
+        parts["dose_finding"] = table
     for name, rule in (rules if parts else subject.needs("monitor.NAME", rules)).items():
         with about(f"monitor.{name}"):
             parts[name] = rule_boundary(rule)

@@ -10,7 +10,7 @@ from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.characteristics import any_trigger, rule_characteristics
 from bayestrial.planning.characteristics import (
     Method,
-    Truth,
+    Scenarios,
     compare_designs,
     design_characteristics,
 )
@@ -21,7 +21,7 @@ from bayestrial.trial.trial import Trial
 
 def operating_characteristics(
     subject: Trial | Design | Mapping[str, Design] | Response | Rule,
-    truth: Truth | None = None,
+    truth: Scenarios | None = None,
     *,
     method: Method = "auto",
     trials: int | None = None,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from bayestrial.designs.kinds import AnyDesign
+from bayestrial.designs.base import AnyDesign
 from bayestrial.designs.response import Response
 from bayestrial.errors import InputError, suggest
 from bayestrial.estimators.kinds import AnyEndpoint

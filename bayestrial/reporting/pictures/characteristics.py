@@ -25,12 +25,12 @@ def allocation(result: Characteristics, panel: SubFigure) -> float:
 
 
 def _by_dose(result: Characteristics, panel: SubFigure, key: str, measure: str) -> float:
-    scenarios = list(dict.fromkeys(row["scenario"] for row in result._rows))
-    names, chances = list(result._designs), key == "p_select"
-    columns = 2 if max(len(row["doses"]) for row in result._rows) <= 9 else 1
+    scenarios = list(dict.fromkeys(row["scenario"] for row in result.rows))
+    names, chances = list(result.designs), key == "p_select"
+    columns = 2 if max(len(row["doses"]) for row in result.rows) <= 9 else 1
     plots = style.multiples(panel, len(scenarios), columns, sharey=True)
     for axes, scenario in zip(plots, scenarios, strict=True):
-        rows = [row for row in result._rows if row["scenario"] == scenario]
+        rows = [row for row in result.rows if row["scenario"] == scenario]
         doses = list(dict.fromkeys(dose for row in rows for dose in row["doses"]))
         for place, row in enumerate(rows):
             index, width = names.index(row.get("design", "")), 0.75 / len(rows)
@@ -52,7 +52,7 @@ def _by_dose(result: Characteristics, panel: SubFigure, key: str, measure: str) 
             best = len(doses) if first["true_mtd"] is None else doses.index(first["true_mtd"])
             axes.axvspan(best - 0.5, best + 0.5, color=style.PALE, zorder=0, label="True MTD")
         style.name_ticks(axes, [*doses, *["None"] * chances], 90 // columns)
-        label = dose_label(result._designs[first.get("design", "")])
+        label = dose_label(result.designs[first.get("design", "")])
         axes.set(title=style.wrapped(scenario, 80 // columns), xlabel=style.wrapped(label))
         if chances:
             axes.set_ylim(0, 1.03)

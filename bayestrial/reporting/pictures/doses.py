@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import SubFigure
 
 from bayestrial.data.outcomes import Outcomes
-from bayestrial.designs.base import Design
+from bayestrial.designs.decider import Decider
 from bayestrial.designs.recommendation import Recommendation, dose_label
 from bayestrial.inference.dose_fit import DoseFit
 from bayestrial.models.separate_rates import SeparateRates
@@ -25,7 +25,7 @@ _MARKS = {
 }
 
 
-def _design(result: Standing) -> Design:
+def _design(result: Standing) -> Decider:
     return result.design if isinstance(result, Recommendation) else result.subject
 
 
@@ -57,7 +57,7 @@ def curve(result: Standing, panel: SubFigure) -> float:
     axes.vlines(x[shown], *bars, color=BLUE, linewidth=0.6, label="" if joined else band)
     if getattr(design, "estimate", None) == "plugin":
         axes.plot(x, table.plugin, "-.", color=INK, linewidth=0.9, label="Plug-in, which decides")
-    prior = design.model.exact(design.outcomes()).mean
+    prior = design.model.exact(result.data.empty()).mean
     axes.plot(x, prior, ".:", color=GREY, label="Prior mean")
     axes.axhline(design.target, color=RED, linestyle="--", label=f"Target, {design.target:g}")
     style.name_ticks(axes, design.doses)

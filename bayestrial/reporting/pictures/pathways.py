@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch, Rectangle
 
-from bayestrial.designs.states import NO_DOSE
-from bayestrial.planning.pathway_table import Pathways
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.planning.pathway_table import Pathways, Step
 from bayestrial.reporting.pictures import style
 from bayestrial.text import plural, printable
 
@@ -31,7 +31,7 @@ class Node:
     outcome: str
     then: str
     move: str | None = None
-    children: dict[tuple[int, int, int], "Node"] = field(default_factory=dict)
+    children: dict[Step, "Node"] = field(default_factory=dict)
 
     def rows(self, depth: int) -> Iterator[list["Node"]]:
         """The boxes that end each row of the tree, cut `depth` cohorts below this node."""
@@ -44,7 +44,7 @@ class Node:
 
 def _names(result: Pathways) -> tuple[list[str], str]:
     """What each dose is called in a box. Names too long for one become letters, with a key."""
-    names = [printable(str(result._dose(n))) for n in range(len(result.design.doses))]
+    names = [printable(str(result.shown_dose(n))) for n in range(len(result.design.doses))]
     if max(map(len, names)) <= _LONGEST_NAME:
         return names, ""
     letters = list((ascii_uppercase + ascii_lowercase)[: len(names)])
@@ -52,19 +52,19 @@ def _names(result: Pathways) -> tuple[list[str], str]:
 
 
 def _grow(result: Pathways, names: list[str]) -> Node:
-    root = Node("Pending at" if result._pending else "Next cohort", "")
-    for path in result._paths:
+    root = Node("Pending at" if result.pending else "Next cohort", "")
+    for path in result.paths:
         doses = [*(step[0] for step in path.steps), path.dose]
         stop = "no dose" if path.dose == NO_DOSE else f"MTD {names[path.dose]}"
         if not path.steps:
             return Node("The trial stops", stop, "Stop")
         node, root.then = root, names[doses[0]]
         for index, step in enumerate(path.steps, 1):
-            dose, patients, dlts = step
+            dose, patients, dlts = step.dose, step.patients, step.dlts
             after, move = doses[index], None
             if path.ends and index == len(path.steps):
                 then, move = stop, "Stop"
-            elif index < result._pending:
+            elif index < result.pending:
                 then = f"pending: {names[after]}"
             else:
                 then = names[after]
@@ -75,7 +75,7 @@ def _grow(result: Pathways, names: list[str]) -> Node:
 
 def tree(result: Pathways, panel: SubFigure) -> float:
     names, key = _names(result)
-    root, whole = _grow(result, names), max(len(path.steps) for path in result._paths)
+    root, whole = _grow(result, names), max(len(path.steps) for path in result.paths)
     depth = max(min(whole, MOST_COLUMNS), 1)
     while True:
         ends = list(root.rows(depth))
@@ -87,11 +87,11 @@ def tree(result: Pathways, panel: SubFigure) -> float:
     axes.set_axis_off()
     rows = _draw(axes, root, 0, 0, depth, across)
     for column in range(1, min(depth, whole) + 1):
-        heading = f"{'Pending' if column <= result._pending else 'Cohort'} {column}"
+        heading = f"{'Pending' if column <= result.pending else 'Cohort'} {column}"
         last = column == depth and across > 1
         axes.text(column, -0.65, heading + ": one of these" * last, size=8, weight="bold")
     axes.set(xlim=(-0.03, max(depth + across, 6) - 0.13), ylim=(rows - 0.5, -1.1))
-    unit = "numbered from 1" if result._numbered else result.design.unit
+    unit = "numbered from 1" if result.numbered else result.design.unit
     title = "Each box: a cohort's DLTs/patients, then the dose that follows"
     title += f" ({style.wrapped(unit, 20, 1)})" if unit else ""
     if depth < whole:

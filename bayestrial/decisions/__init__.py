@@ -1,0 +1,1 @@
+"""What every dose decision is made from and made of, for a batch of trials at once."""

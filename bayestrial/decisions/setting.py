@@ -1,0 +1,148 @@
+"""The keys of a design that say what is studied: the doses, the target and the model."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bayestrial.data.cells import Dose
+from bayestrial.data.spaces import NO_DOSE, TOXICITY, Doses, DoseSpace, OneDose, OutcomeSpace
+from bayestrial.decisions.scenarios import TOO_TOXIC_MARGIN, AnyScenario, Scenario, Truth
+from bayestrial.errors import InputError
+from bayestrial.models.dose import AnyDoseModel, Tail
+from bayestrial.models.separate_rates import SeparateRates
+from bayestrial.numerics import Array, nearest
+from bayestrial.spec import Patients, Positive, Probability, Rate, Spec, checked
+
+TARGET_MARGIN = 0.05
+
+
+class Setting(Spec):
+    """What a rule may know of the design that holds it. `Design` describes the keys."""
+
+    design: str = ""
+    doses: Doses
+    unit: str | None = None
+    target: Probability
+    target_interval: tuple[Rate, Rate] | None = None
+    start: OneDose | None = None
+    cohort_size: int = Field(3, ge=1, le=100)
+    max_patients: Patients | None = None
+    window_days: Positive | None = None
+    model: AnyDoseModel = SeparateRates()
+    scenarios: dict[str, AnyScenario] = {}
+
+    outcome_space: ClassVar[OutcomeSpace] = TOXICITY
+    """The outcomes that the design reads."""
+    takes_grid: ClassVar[bool] = False
+    """Whether the doses may be a grid of two drugs."""
+    needs_curve: ClassVar[bool] = False
+    """Whether the model must tell of doses that nobody has had."""
+
+    @model_validator(mode="after")
+    def _setting_holds_together(self) -> Self:
+        if self.space.drugs and not self.takes_grid:
+            raise ValueError("this design takes one drug, so give doses as a list")
+        if self.model.outcome_space != self.outcome_space:
+            reads = "toxicity and efficacy" if self.outcome_space.efficacy else "toxicity alone"
+            raise ValueError(f"model: this design needs a model of {reads}")
+        if self.needs_curve and not self.model.has_curve:
+            raise ValueError(
+                "model: this design needs a curve; give one, as in { skeleton = [...] }"
+            )
+        self.model.check_doses(self.doses)
+        self.position(self.start, "start")
+        if not self.interval[0] <= self.target <= self.interval[1]:
+            raise ValueError("target_interval must run from below the target to above it")
+        for name, scenario in self.scenarios.items():
+            self.truth(scenario, f'the scenario "{name}"')
+        return self
+
+    @property
+    def space(self) -> DoseSpace:
+        """How the doses stand to one another."""
+        return DoseSpace.of(self.doses)
+
+    @property
+    def first_position(self) -> int:
+        """The position of the first cohort's dose."""
+        return self.position(self.start, "start")
+
+    @property
+    def top(self) -> int:
+        """The position of the highest dose."""
+        return len(self.doses) - 1
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The DLT rates that count as on target."""
+        around = max(self.target - TARGET_MARGIN, 0), min(self.target + TARGET_MARGIN, 1)
+        return self.target_interval or (round(around[0], 12), round(around[1], 12))
+
+    def position(self, dose: Dose | None, key: str = "dose") -> int:
+        """Where `dose` stands in `doses`; the lowest when it is None. An error names `key`."""
+        try:
+            return 0 if dose is None else self.space.position(dose, self.unit)
+        except ValueError as error:
+            raise InputError(f"{key}: {dose} {error}") from None
+
+    def dose_at(self, position: int) -> Dose | None:
+        """The dose at a position, or None for no dose."""
+        return None if position == NO_DOSE else self.doses[position]
+
+    def dose_name(self, position: int) -> str:
+        """A dose in a sentence, as in "dose -1", "dose 12 Gy" and "no dose"."""
+        if position == NO_DOSE:
+            return "no dose"
+        return " ".join(filter(None, ["dose", str(self.doses[position]), self.unit]))
+
+    def tail_name(self, tail: Tail) -> str:
+        """A tail probability in a sentence."""
+        event = "DLT" if tail.event == "dlt" else tail.event
+        return f"P({event} rate at {self.dose_name(tail.position)} > {tail.limit:g})"
+
+    def truth(self, given: Any, name: str = "truth") -> Truth:
+        """A scenario, given as DLT rates or as a `Scenario`, checked against the doses."""
+        scenario = checked(AnyScenario, given, name)
+        if not isinstance(scenario, Scenario):
+            scenario = Scenario(dlt=scenario)
+        for rates in (scenario.dlt, scenario.response):
+            if rates is not None and len(rates) != len(self.doses):
+                raise InputError(
+                    f"{name} has {len(rates)} rates for {len(self.doses)} doses; give one for each "
+                    "dose"
+                )
+        if self.outcome_space.efficacy and scenario.response is None:
+            raise InputError(
+                f"{name} needs response rates too; write it as {{ dlt = [...], response = [...] }}"
+            )
+        dlt = np.array(scenario.dlt)
+        response = None if scenario.response is None else np.array(scenario.response)
+        return Truth(dlt, response, self.outcome_space.chances(dlt, response, scenario.odds_ratio))
+
+    def true_mtd(self, truth: Truth) -> int:
+        """The dose whose true DLT rate is nearest the target, or -1 if all are far above it."""
+        if truth.dlt.min() > self.target + TOO_TOXIC_MARGIN + 1e-12:
+            return NO_DOSE
+        order = np.argsort(truth.dlt, kind="stable")
+        return int(order[nearest(truth.dlt[order], self.target)])
+
+    def right_doses(self, truth: Truth) -> Array:
+        """The doses that it would be right to select, as a mask. If none is, no dose is right.
+
+        This is the true MTD and, in a grid, every other dose in the target interval.
+        """
+        mtd = self.true_mtd(truth)
+        right = np.arange(len(self.doses)) == mtd
+        if not self.space.drugs or mtd == NO_DOSE:
+            return right
+        low, high = self.interval
+        inside = (truth.dlt >= low - 1e-12) & (truth.dlt <= high + 1e-12)
+        return inside | np.isclose(truth.dlt, truth.dlt[mtd], rtol=0, atol=1e-12)
+
+    def overdoses(self, truth: Truth) -> Array:
+        """The doses above the true MTD, as a mask."""
+        mtd = self.true_mtd(truth)
+        if not self.space.drugs or mtd == NO_DOSE:
+            return np.arange(len(self.doses)) > mtd
+        return truth.dlt > max(truth.dlt[mtd], self.interval[1]) + 1e-12

@@ -1,0 +1,248 @@
+"""The one batched decision, behind the next dose, pathways, enumeration and simulation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bayestrial.data.outcomes import Outcomes, Patient
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.evidence import Evidence
+from bayestrial.decisions.setting import Setting
+from bayestrial.decisions.states import Branches, States
+from bayestrial.models.dose import Tail
+from bayestrial.numerics import Array
+from bayestrial.rules.base import AnyDoseRule, AnyStop, DoseRule, Part
+
+
+class Decider(Setting, ABC):
+    """The half of `Design` that works on batches of states."""
+
+    rules: tuple[AnyDoseRule, ...] = Field((), max_length=20)
+    stop: tuple[AnyStop, ...] = Field((), max_length=20)
+
+    steered_by_model: ClassVar[bool] = False
+    """Whether the model sets each dose, and not just the final estimates."""
+    own_cohorts: ClassVar[bool] = False
+    """Whether the design fixes each cohort's size, and waits to fill it."""
+    endings: ClassVar[dict[str, str]] = {
+        "max_patients": "all patients treated",
+        "eliminated": "lowest dose eliminated",
+    }
+    """How a table names each way to end, by its rule. A subclass lists only its own."""
+
+    @model_validator(mode="after")
+    def _can_hold_its_rules(self) -> Self:
+        for part in self.parts():
+            part.check(self)
+        return self
+
+    # What a design supplies. Only `choose` is required.
+
+    @abstractmethod
+    def choose(self, states: States, decisions: Decisions) -> None:
+        """Set each trial's dose, by `decisions.set`, `decisions.end` and `decisions.abandon`.
+
+        Parameters
+        ----------
+        states
+            The trials. Those with no patients already have the starting dose.
+        decisions
+            Where `decisions.final` is true, the dose that is set is the one selected.
+        """
+
+    def select(self, states: States, decisions: Decisions, where: Array) -> None:
+        """Select a dose in the trials `where`, which are ending, if not the one recommended."""
+
+    def own_rules(self) -> Sequence[DoseRule]:
+        """The rules that the design's own keys stand for."""
+        return ()
+
+    def tails(self) -> Sequence[Tail]:
+        """The posterior probabilities that `choose` reads from `Decisions`."""
+        return ()
+
+    def first_memory(self) -> Sequence[int]:
+        """The memory before any patient, if the design needs more of the past than the counts."""
+        return ()
+
+    def remember(self, before: States, after: States) -> Array:
+        """The memory of `after`, which is one cohort on from `before`."""
+        return before.memory
+
+    def lasting(self, states: States) -> Array:
+        """All that later decisions can depend on, beside the counts and the dose just decided.
+
+        Trials that agree in these are enumerated as one.
+        """
+        past = [states.last, states.last_counts] if states.memory.size else []
+        return np.column_stack([states.cohorts, states.memory, *past])
+
+    def relevant(self, states: States) -> Array | None:
+        """The doses whose counts can still matter, as (trial, dose); None for all of them."""
+        return None
+
+    def branches(self, places: int, dlts_so_far: int = 0) -> Branches:
+        """How the rest of a cohort can turn out."""
+        return Branches.in_any_order(self.outcome_space.cohorts(places))
+
+    def is_full(self, before: States, position: int, patients: int, dlts: int) -> bool:
+        """Whether a cohort, begun in the state `before`, has no room for another patient."""
+        return patients >= self.cohort_size
+
+    def weigh(self, data: Outcomes) -> Outcomes:
+        """`data` with a weight for each pending patient whom the design `follows`."""
+        return data
+
+    def follows(self, patient: Patient) -> bool:
+        """Whether a pending patient already informs decisions, by their follow-up so far."""
+        return False
+
+    def progress(self, states: States) -> dict[str, object]:
+        """What `next` adds about where one trial stands."""
+        return {}
+
+    @property
+    def timed(self) -> bool:
+        """Whether decisions depend on how long each patient has been followed."""
+        return False
+
+    @property
+    def most_patients(self) -> int | None:
+        """A bound on the trial's size, if it has one."""
+        return self.max_patients
+
+    @property
+    def rules_bind_selection(self) -> bool:
+        """Whether limits such as no skipping apply to the final selection too."""
+        return self.steered_by_model
+
+    @property
+    def monotone(self) -> bool:
+        """Whether the dose can only fall as any estimate of toxicity rises."""
+        return False
+
+    # What the rest of the package calls.
+
+    def dose_rules(self) -> list[DoseRule]:
+        """The design's own rules and those in `rules`, in the order in which they apply."""
+        return sorted([*self.own_rules(), *self.rules], key=lambda rule: rule.lowers)
+
+    def parts(self) -> list[Part]:
+        """Every rule that the design holds."""
+        return [*self.dose_rules(), *self.stop]
+
+    def allowed(self, states: States) -> Array:
+        """The doses that are open and within every rule's limit, as (trial, dose)."""
+        masks = (rule.allowed(self, states) for rule in self.dose_rules())
+        return np.logical_and.reduce([states.open, *(mask for mask in masks if mask is not None)])
+
+    def ending(self, rule: str) -> str:
+        """How a table names the way in which a trial ended."""
+        named = {stop.when: stop.ending for stop in self.stop if stop.ending}
+        for kind in reversed(type(self).__mro__):
+            named |= vars(kind).get("endings", {})
+        return named.get(rule, rule.replace("_", " "))
+
+    def fresh(self, trials: int = 1) -> States:
+        """Trials with no patients."""
+        doses = len(self.doses)
+        states = States.fresh(trials, self.outcome_space.width, doses, self.first_memory())
+        if any(part.eliminates for part in self.parts()):
+            return replace(states, closed=np.zeros((trials, doses), bool))
+        return states
+
+    def advance(self, states: States, dose: Array, outcomes: Array) -> States:
+        """Each trial after a cohort at `dose`, whose `outcomes` are counts as (trial, category)."""
+        after = states.plus(dose, outcomes)
+        memory = self.remember(states, after).astype(states.memory.dtype, copy=False)
+        return self.closing(replace(after, memory=memory))
+
+    def closing(self, states: States) -> States:
+        """`states` with the doses closed that their patients show to be too toxic."""
+        if states.closed is None:
+            return states
+        found = [part.closes(self, states) for part in self.parts() if part.eliminates]
+        closed = self.space.and_above(np.logical_or.reduce([states.closed, *found]))
+        return replace(states, closed=closed)
+
+    def decide(self, states: States, closing: bool = False, quick: bool = False) -> Decisions:
+        """Decide every trial. With `closing`, each ends now and selects its dose.
+
+        A decision that the posterior's numerical error could change is made again from a finer
+        posterior, and marked as a near tie if the finest leaves it open. `quick` begins with the
+        coarsest, for when only the decisions are wanted, and not the figures in their reasons.
+        """
+        return self._settled(states, closing, 0 if quick else self.model.usual_effort)
+
+    def _settled(self, states: States, closing: bool, effort: int) -> Decisions:
+        wanted = [*self.tails(), *(tail for part in self.parts() for tail in part.tails(self))]
+        evidence = Evidence(self, states, tuple(dict.fromkeys(wanted)), effort)
+        decisions, unsure = self._decided(evidence, closing), np.zeros(len(states), bool)
+        for moved in evidence.extremes(self.monotone):
+            unsure |= decisions.differs(self._decided(moved, closing))
+        if effort + 1 >= self.model.efforts or not unsure.any():
+            decisions.near_tie = unsure
+            return decisions
+        finer = self._settled(states[unsure], closing, effort + 1)
+        if unsure.all():
+            return finer
+        decisions.patch(np.flatnonzero(unsure), finer)
+        return decisions
+
+    def _decided(self, evidence: Evidence, closing: bool) -> Decisions:
+        states, enrolled = evidence.states, evidence.states.enrolled
+        full = enrolled >= (self.max_patients or np.inf)
+        decisions = Decisions(evidence, full | closing)
+        self.choose(states, decisions)
+        decisions.chosen = decisions.dose
+        bound = ~decisions.ended & (~decisions.final | self.rules_bind_selection)
+        for rule in self.dose_rules():
+            rule.apply(self, states, decisions, bound)
+        self._keep_open(states, decisions)
+        decisions.note_advice()
+        if self.max_patients:
+            decisions.places = np.minimum(decisions.places, self.max_patients - enrolled)
+        self._end(states, decisions, full)
+        return decisions
+
+    def _keep_open(self, states: States, decisions: Decisions) -> None:
+        if states.closed is None:
+            return
+        cause = ", or ".join(part.why_closed(self) for part in self.parts() if part.eliminates)
+        closed = "{first:dose} and all above it are eliminated: {cause}."
+        above = states.closed & self.space.at_or_above.T[decisions.dose]
+        first = above.argmax(axis=1)
+        text = "Give {dose:dose}, as " + closed
+        decisions.restrict(True, "eliminated", ~states.closed, text, first=first, cause=cause)
+        all_closed = states.closed.all(axis=1) & (decisions.too_toxic == NO_DOSE)
+        decisions.abandon(all_closed, "eliminated", "Stop: " + closed, first=0, cause=cause)
+
+    def _end(self, states: States, decisions: Decisions, full: Array) -> None:
+        """End the trials that are full or meet a stop rule. Finding a dose too toxic wins."""
+        decisions.verdicts = [rule.verdict(self, states, decisions) for rule in self.stop]
+        final = ~decisions.ended & decisions.final
+        going, stops = ~decisions.ended & ~final, []
+        for rule, verdict in zip(self.stop, decisions.verdicts, strict=True):
+            if rule.condemns(self) is None:
+                stops.append((rule.when, going & verdict.met, verdict.words))
+                going = going & ~verdict.met
+        ending = ~decisions.ended & ~going
+        if ending.any():
+            self.select(states, decisions, ending)
+        decisions.end(final & ~full, "selection", decisions.dose, "{why}")
+        decisions.end(
+            final & full,
+            "max_patients",
+            decisions.dose,
+            "Stop: the trial has reached its size of {design.max_patients}. {why}",
+        )
+        for name, where, words in stops:
+            decisions.end(where, name, decisions.dose, "Stop: {met}. {why}", met=words)
+        for rule, verdict in zip(self.stop, decisions.verdicts, strict=True):
+            if (toxic := rule.condemns(self)) is not None:
+                decisions.abandon(verdict.met, rule.when, "Stop: {met}.", toxic, met=verdict.words)

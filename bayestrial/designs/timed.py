@@ -1,0 +1,87 @@
+"""Time-to-event designs, in which a patient counts in part while they are still being watched."""
+
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from bayestrial.data.outcomes import Outcomes, Patient
+from bayestrial.designs.base import Design
+from bayestrial.errors import InputError
+from bayestrial.numerics import Array
+from bayestrial.spec import Positive
+from bayestrial.text import listed
+
+PATIENTS_A_WINDOW = 4
+
+
+class Timed(Design):
+    """A design that becomes a time-to-event one when it has `weights`."""
+
+    weights: Literal["none", "linear", "adaptive"] = "none"
+    accrual: Literal["poisson", "fixed"] = "poisson"
+    days_between_patients: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_a_window(self) -> Self:
+        if self.timed and self.window_days is None:
+            raise ValueError("weights need window_days, the time for which a patient is watched")
+        return self
+
+    @property
+    def timed(self) -> bool:
+        return self.weights != "none"
+
+    @property
+    def mean_gap(self) -> float:
+        """The mean days between patients."""
+        return self.days_between_patients or (self.window_days or 0) / PATIENTS_A_WINDOW
+
+    def follows(self, patient: Patient) -> bool:
+        days = patient.followup_days
+        return self.timed and days is not None and days < (self.window_days or 0)
+
+    def weigh(self, data: Outcomes) -> Outcomes:
+        if not self.timed or self.window_days is None:
+            return data
+        if not any(p.known or (self.follows(p) and p.followup_days) for p in data.patients):
+            # Nobody has been watched for a day, so wait: the prior alone must not raise the dose.
+            return data.only(replace(p, followup_days=None) for p in data.patients)
+        timed = any(patient.followup_days is not None for patient in data.patients)
+        followed = [p for p in data.patients if p.status == "pending" and self.follows(p)]
+        dlts = [p for p in data.patients if p.status == "DLT"]
+        if self.weights == "linear" or not any(patient.followup_days for patient in followed):
+            dlts = []
+        untimed = [
+            p.name for p in data.patients if p.status == "no DLT" and p.followup_days is None
+        ]
+        if timed and untimed:
+            raise InputError(f"followup_days is blank for patient {listed(untimed)}; fill it in")
+        for patient in dlts:
+            if patient.followup_days is None or patient.followup_days > self.window_days:
+                raise InputError(
+                    f"patient {patient.name} had a DLT: adaptive weights need its day as their "
+                    f"followup_days, from 0 to {self.window_days:g}"
+                )
+        days, onsets = (np.array([[p.followup_days for p in ps]], float) for ps in (followed, dlts))
+        weights = dict(
+            zip(followed, followup_weights(days, onsets, self.window_days)[0], strict=True)
+        )
+        return data.only(
+            replace(p, weight=float(weights[p])) if p in weights else p for p in data.patients
+        )
+
+
+def followup_weights(days: Array, onsets: Array, window_days: float) -> Array:
+    """Weights for `days` of follow-up within the window, as (trial, patient).
+
+    `onsets` are the days on which each trial's DLTs came, with infinity for none. They cut the
+    window into parts of equal weight (Cheung and Chappell 2000). With none, weights are linear.
+    """
+    onset = onsets[:, None, :]
+    passed = onset <= days[..., None]
+    before = np.where(passed, onset, 0).max(axis=2, initial=0)
+    after = np.where(passed, window_days, onset).min(axis=2, initial=window_days)
+    parts = np.isfinite(onsets).sum(axis=1, keepdims=True) + 1
+    return (days > 0) * (passed.sum(axis=2) + (days - before) / (after - before)) / parts
