@@ -1,7 +1,7 @@
 """Prior distributions, as small values that print themselves."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -23,6 +23,17 @@ Location = Annotated[float, Field(ge=-50, le=50)]
 class Prior(Spec):
     """A prior whose numbers a sensitivity study can vary by name."""
 
+    usually_varied: ClassVar[tuple[str, ...]] = ()
+    usual_factors: ClassVar[tuple[float, ...]] = (1 / 2, 1, 2)
+
+    def usual_grid(self) -> dict[str, list[float]]:
+        """The values that a sensitivity study tries unless it is told otherwise."""
+        present = self.settings()
+        return {
+            name: [float(f"{present[name] * factor:.12g}") for factor in self.usual_factors]
+            for name in self.usually_varied
+        }
+
     def settings(self) -> dict[str, float]:
         """Each number that can be varied, with its present value."""
         return {key: value for key, value in self if isinstance(value, float)}
@@ -43,6 +54,9 @@ class Normal(Prior):
     mean: Location = 0.0
     variance: Proper | None = None
     sd: Proper | None = None
+
+    usually_varied = ("variance",)
+    usual_factors = (1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 8)
 
     @model_validator(mode="after")
     def _one_spread(self) -> Self:
@@ -70,12 +84,17 @@ class Gamma(Prior):
     shape: Proper
     rate: Proper
 
+    usually_varied = ("shape", "rate")
+
 
 class Exponential(Prior):
     """An exponential prior, named by its mean."""
 
     family: Literal["exponential"] = "exponential"
     mean: Proper = 1.0
+
+    usually_varied = ("mean",)
+    usual_factors = (1 / 4, 1 / 2, 1, 2, 4)
 
     @property
     def shape(self) -> float:
@@ -93,6 +112,9 @@ class Beta(Prior):
     a: Proper
     b: Proper
 
+    usually_varied = ("a", "b")
+    usual_factors = (1 / 2, 1, 4)
+
 
 class BivariateNormal(Prior):
     """A normal prior on the intercept and the log slope, in that order."""
@@ -101,6 +123,8 @@ class BivariateNormal(Prior):
     mean: tuple[Location, Location]
     sd: tuple[Proper, Proper]
     correlation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+
+    usually_varied = ("intercept_sd", "log_slope_sd")
 
     def settings(self) -> dict[str, float]:
         return {

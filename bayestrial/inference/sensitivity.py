@@ -22,13 +22,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 CONFLICT = 0.05  # ArviZ's threshold for a power-scaling sensitivity
-_USUAL = {
-    "normal": (["variance"], [1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 8]),
-    "exponential": (["mean"], [1 / 4, 1 / 2, 1, 2, 4]),
-    "gamma": (["shape", "rate"], [1 / 2, 1, 2]),
-    "beta": (["a", "b"], [1 / 2, 1, 4]),
-    "bivariate_normal": (["intercept_sd", "log_slope_sd"], [1 / 2, 1, 2]),
-}
 
 
 def study(
@@ -40,10 +33,9 @@ def study(
     cohorts: Sequence[int] | None = None,
     initial: bool = True,
 ) -> Sensitivity:
-    present = case.model.prior.settings()
+    present = case.model.prior_settings()
     if not vary and not named:
-        names, factors = _USUAL[case.model.prior.family]
-        vary = {name: [float(f"{present[name] * f:.12g}") for f in factors] for name in names}
+        vary = case.model.usual_grid()
     grid = as_lists(vary)
     changes = [("", change) for change in combinations(grid) if grid] + list(named.items())
     limits.at_most(len(changes), limits.PRIORS, "priors")
@@ -61,7 +53,7 @@ def study(
         if sampler is not None:
             figures |= _sampled(varied, sampler, level)
         decision = {case.key: varied.decision()} if case.key else {}
-        rows.append(PriorRow(name, dict(change), varied.model.prior.settings(), decision | figures))
+        rows.append(PriorRow(name, dict(change), varied.model.prior_settings(), decision | figures))
 
     numeric = [name for name in grid if name in present and case.key]
     stretches = [_stretches(case, name, grid, rows) for name in numeric]
@@ -100,7 +92,7 @@ def _stretches(
         known = {row.prior[name]: row.figures[case.key] for row in rows if not row.name}
     else:
         known = {float(value): decide(value) for value in grid[name]}
-    return search(name, known | {case.model.prior.settings()[name]: case.decision()}, decide)
+    return search(name, known | {case.model.prior_settings()[name]: case.decision()}, decide)
 
 
 def _sampled(case: Case, sampler: Sampler, level: float) -> dict[str, Any]:

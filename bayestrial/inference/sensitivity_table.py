@@ -75,7 +75,7 @@ class Sensitivity(Result):
     @property
     def sentence(self) -> str:
         """How far the prior can move before the decision does."""
-        case, present = self._case, self._case.model.prior.settings()
+        case, present = self._case, self._case.model.prior_settings()
         if not case.key:
             key = "mean" if self._rows[0].figures["p_above"] is None else "p_above"
             values = [row.figures[key] for row in self._rows]
@@ -225,7 +225,7 @@ class Sensitivity(Result):
     def _prior_blocks(self) -> list[Block]:
         averaged = ", averaged over the doses" * bool(len(self._doses))
         worth = (
-            f"The trial's own prior, {self._case.model.prior}, is worth "
+            f"The trial's own prior, {self._case.model.describe_prior()}, is worth "
             f"{self._before['prior_ess']:.1f} patients (its ESS: {ESS_METHOD}{averaged})."
         )
         if not len(self._doses):

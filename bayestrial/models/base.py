@@ -18,6 +18,13 @@ class Posterior(ABC):
     def moments(self) -> dict[str, tuple[Array, Array]]:
         """The mean and standard deviation of each variable."""
 
+    def errors(self) -> dict[str, tuple[Array, Array]]:
+        """Bounds on the numerical error of each variable's mean and distribution function.
+
+        It leaves out the variables whose error is too small to matter, which as a rule is all.
+        """
+        return {}
+
     @abstractmethod
     def cdfs(self) -> dict[str, Callable[[Array], Array]]:
         """Distribution functions of the parameters, each taking the variable's own shape."""
@@ -35,3 +42,16 @@ class Model(Spec, ABC):
     @abstractmethod
     def describe(self) -> str:
         """The model and its prior, in a sentence."""
+
+    def prior_settings(self) -> dict[str, float]:
+        """Each number of the prior that a sensitivity study can vary, with its present value."""
+        return dict(self)["prior"].settings() if "prior" in type(self).model_fields else {}
+
+    def usual_grid(self) -> dict[str, list[float]]:
+        """The values of `prior_settings` that a sensitivity study tries unless told otherwise."""
+        return dict(self)["prior"].usual_grid() if "prior" in type(self).model_fields else {}
+
+    def describe_prior(self) -> str:
+        """The prior alone, in a few words."""
+        settings = ", ".join(f"{name} {value:g}" for name, value in self.prior_settings().items())
+        return str(dict(self).get("prior", settings or "as the model states it"))

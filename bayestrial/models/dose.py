@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -10,17 +9,13 @@ from numpy.typing import ArrayLike
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
-from bayestrial.data.spaces import TOXICITY, OutcomeSpace
+from bayestrial.data.spaces import TOXICITY, WITH_DLT, OutcomeSpace
 from bayestrial.errors import InputError
-from bayestrial.models.base import Model, Posterior
+from bayestrial.models.base import Model
+from bayestrial.models.dose_posterior import DosePosterior
 from bayestrial.numerics import Array, distinct_rows
 from bayestrial.registry import Kinds
-from bayestrial.spec import Probability, checked
 from bayestrial.text import listed
-from bayestrial.workers import run_tasks
-
-CELLS = 2**16  # (trial, node) cells worked on at once: few enough to stay in the cache
-STEPS_A_TASK = 32
 
 
 class Tail(NamedTuple):
@@ -42,7 +37,7 @@ class Estimates(NamedTuple):
     above
         The probability of each `Tail` that was asked for.
     log_evidence
-        The log of the prior-weighted likelihood, less a constant of the model.
+        The log of the prior mean of the likelihood, with no binomial coefficients.
     response
         Each dose's posterior mean response rate, where the model has one.
     rate_error, tail_error
@@ -87,45 +82,8 @@ class Estimates(NamedTuple):
         return cls(*map(join, zip(*parts, strict=True)))
 
 
-class DosePosterior(Posterior):
-    """One trial's posterior. Each method gives a value for each dose, on the last axis."""
-
-    @property
-    def mean(self) -> Array:
-        return self.moments()["rate"][0]
-
-    @property
-    @abstractmethod
-    def plugin(self) -> Array:
-        """The curve at the posterior mean of the parameters that have the prior."""
-
-    def p_above(self, limit: float) -> Array:
-        """P(the DLT rate > limit)."""
-        return self._p_above(checked(Probability, limit, "limit"))
-
-    def quantile(self, probabilities: ArrayLike) -> Array:
-        """Quantiles of the DLT rate: (probability, dose)."""
-        wanted = np.atleast_1d(probabilities).tolist()
-        return self._quantile([checked(Probability, share, "probabilities") for share in wanted])
-
-    def p_mtd(self, target: float) -> Array:
-        """P(the dose's DLT rate is the nearest to `target`)."""
-        return self._p_mtd(checked(Probability, target, "target"))
-
-    @abstractmethod
-    def _p_above(self, limit: float) -> Array: ...
-
-    @abstractmethod
-    def _quantile(self, probabilities: ArrayLike) -> Array: ...
-
-    @abstractmethod
-    def _p_mtd(self, target: float) -> Array: ...
-
-
 class DoseModel(Model):
     """The base of every model of how outcomes depend on dose."""
-
-    prior: Any
 
     outcome_space: ClassVar[OutcomeSpace] = TOXICITY
     has_curve: ClassVar[bool] = True
@@ -140,7 +98,8 @@ class DoseModel(Model):
     """Whether a state takes so many nodes that fewer should be enumerated or simulated."""
 
     @abstractmethod
-    def exact(self, data: Outcomes) -> DosePosterior: ...
+    def exact(self, data: Outcomes) -> DosePosterior:
+        """The posterior after these patients. It needs no seed."""
 
     @abstractmethod
     def check_doses(self, doses: Sequence[Dose]) -> None:
@@ -185,6 +144,8 @@ class DoseModel(Model):
     ) -> Estimates:
         """Estimates for every trial in `tally`. None depends on which others are in the batch."""
         sizes, effort = grid_size(tally.sizes), self.usual_effort if effort is None else effort
+        if tally.unlisted and not self.takes_any_dose:
+            raise InputError("this model has no DLT rate at a dose that is not listed")
         if not len(tally):
             return Estimates.empty(0, len(doses), len(tails))
         if len(tally) < 100 and sizes.min() == sizes.max():  # too few to be worth sorting out
@@ -202,12 +163,12 @@ class DoseModel(Model):
 
     def settings(self) -> list[str]:
         """The names that `varied` takes."""
-        return [*self.prior.settings(), *type(self).model_fields]
+        return [*self.prior_settings(), *type(self).model_fields]
 
     def varied(self, name: str, value: Any) -> Self:
         """A copy with one key, or one setting of the prior, changed."""
-        if name in self.prior.settings():
-            return self.replace(prior=self.prior.varied(name, value))
+        if name in self.prior_settings():
+            return self.replace(prior=dict(self)["prior"].varied(name, value))
         return self.replace(**{name: value})
 
 
@@ -220,71 +181,55 @@ def grid_size(patients: ArrayLike) -> Array:
     return 2 ** np.ceil(np.log2(np.maximum(patients, 32))).astype(int)
 
 
-@dataclass(frozen=True)
-class Nodes:
-    """Weighted points. `terms` has each category's log chance at each dose, and the log weight.
+def unlisted_counts(tally: Tally) -> tuple[Array, Array]:
+    """The unlisted doses' amounts, and their counts as (category, dose)."""
+    counts = np.array([seen for _, seen in tally.unlisted], int).reshape(-1, tally.counts.shape[1])
+    return np.array([amount for amount, _ in tally.unlisted], float), counts.T
 
-    Its rows are in the order of a tally's counts: every dose of one category, and then the next.
+
+def observe(rate: Any, data: Outcomes, unlisted_rate: Any = None, chances: Any = None) -> None:
+    """Inside a `pm.Model` with a "dose" dimension, add the outcomes as observed variables.
+
+    Parameters
+    ----------
+    rate
+        The DLT rate at each dose. The DLTs are binomial draws at it.
+    data
+        The patients.
+    unlisted_rate
+        The DLT rate at each amount of `unlisted_counts`, if there are any.
+    chances
+        With efficacy, the chance of each complete outcome, in the order N, T, E, B, as
+        (category, dose). The responses are binomial draws given the DLTs, among the patients whose
+        response is known, so a pending response says nothing of the response rate.
     """
-
-    terms: Array
-
-    @classmethod
-    def of(cls, log_rate: Array, log_rest: Array, log_weight: Array) -> "Nodes":
-        return cls(np.vstack([log_rest, log_rate, log_weight]))
-
-    @property
-    def rates(self) -> Array:
-        return np.exp(self.terms[len(self.terms) // 2 : -1])
-
-    def log_mass(self, tally: Tally) -> Array:
-        """The log of weight times likelihood, as (trial, node): one matrix product."""
-        ones = np.ones((len(tally), 1))
-        total = np.hstack([tally.counts.reshape(len(tally), -1), ones]) @ self.terms
-        if tally.positions is not None and tally.weights is not None:
-            rates = self.rates
-            for position, weight in zip(tally.positions.T, tally.weights.T, strict=True):
-                rows = np.flatnonzero(weight)
-                total[rows] += np.log1p(-weight[rows, None] * rates[position[rows]])
-        return total
-
-    def expect(self, tally: Tally, features: Array) -> tuple[Array, Array]:
-        """Each trial's posterior mean of `features` (node, feature), and its log evidence."""
-        means, log_evidence = np.empty((len(tally), features.shape[1])), np.empty(len(tally))
-        step = max(8, CELLS // self.terms.shape[1])
-
-        def fill(first: int) -> None:
-            for start in range(first, min(first + step * STEPS_A_TASK, len(tally)), step):
-                rows = slice(start, start + step)
-                mass = self.log_mass(tally[rows])
-                peak = mass.max(axis=1, keepdims=True)
-                mass -= peak
-                np.exp(np.maximum(mass, -100, out=mass), out=mass)  # underflow is slow
-                total = mass.sum(axis=1, keepdims=True)
-                means[rows] = mass @ features / total
-                log_evidence[rows] = (peak + np.log(total))[:, 0]
-
-        if len(tally) <= step:
-            fill(0)
-        else:
-            firsts = range(0, len(tally), step * STEPS_A_TASK)
-            run_tasks(fill, [(first,) for first in firsts], "Integrating")
-        return means, log_evidence
-
-
-def observe(rate: Any, data: Outcomes) -> None:
-    """Inside a `pm.Model` with a "dose" dimension, add the DLTs as binomial draws at `rate`."""
     import pymc as pm
 
-    tally = data.tally()
     # A rate of exactly 0 or 1 has no gradient, and would end a trajectory as a divergence.
-    rate = pm.math.clip(rate, 1e-100, 1 - 1e-15)
-    patients = pm.Data("patients", tally.patients[0], dims="dose")
-    seen = pm.Data("dlts_seen", tally.dlts[0], dims="dose")
-    pm.Binomial("dlts", patients, rate, observed=seen, dims="dose")
+    def inside(chance: Any) -> Any:
+        return pm.math.clip(chance, 1e-100, 1 - 1e-15)
+
+    def binomial(name: str, among: str, counts: tuple[Array, Array], p: Any, dims: str) -> None:
+        patients = pm.Data(among, counts[0], dims=dims)
+        seen = pm.Data(f"{name}_seen", counts[1], dims=dims)
+        pm.Binomial(name, patients, inside(p), observed=seen, dims=dims)
+
+    tally, model = data.tally(), pm.modelcontext(None)
+    binomial("dlts", "patients", (tally.patients[0], tally.dlts[0]), rate, "dose")
     if tally.positions is not None and tally.weights is not None:
-        pm.modelcontext(None).add_coord("pending", np.arange(tally.weights.shape[1]))
+        model.add_coord("pending", np.arange(tally.weights.shape[1]))
         position = pm.Data("position", tally.positions[0], dims="pending")
         weight = pm.Data("weight", tally.weights[0], dims="pending")
         none = pm.Data("dlt_so_far_seen", np.zeros_like(tally.positions[0]), dims="pending")
-        pm.Bernoulli("dlt_so_far", weight * rate[position], observed=none, dims="pending")
+        pm.Bernoulli("dlt_so_far", weight * inside(rate)[position], observed=none, dims="pending")
+    if tally.unlisted:
+        counts = unlisted_counts(tally)[1]
+        model.add_coord("unlisted", np.arange(counts.shape[1]))
+        totals = counts.sum(axis=0), counts[WITH_DLT].sum(axis=0)
+        binomial("unlisted_dlts", "unlisted_patients", totals, unlisted_rate, "unlisted")
+    if chances is not None:
+        for dlt, group in enumerate(["without_dlt", "with_dlt"]):
+            without, responded = tally.counts[0, [dlt, dlt + 2]]
+            given = chances[dlt + 2] / inside(chances[dlt] + chances[dlt + 2])
+            totals = without + responded, responded
+            binomial(f"responses_{group}", f"assessed_{group}", totals, given, "dose")

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
-from bayestrial.models.dose import DoseModel, Estimates, Tail, observe
+from bayestrial.models.dose import DoseModel, Estimates, Tail, observe, unlisted_counts
 from bayestrial.models.plane_batch import plane_estimates
-from bayestrial.models.plane_quadrature import PlanePosterior
+from bayestrial.models.plane_quadrature import Elsewhere, PlanePosterior
 from bayestrial.numerics import Array
 from bayestrial.priors import BivariateNormal
 from bayestrial.spec import Positive
@@ -32,12 +32,22 @@ class Logistic2Curve(DoseModel):
     prior: BivariateNormal
 
     costly: ClassVar[bool] = True
+    takes_any_dose: ClassVar[bool] = True
 
     def check_doses(self, doses: Sequence[Dose]) -> None:
         if any(isinstance(dose, str) for dose in doses):
             raise InputError("the logistic2 curve needs doses that are numbers")
         if self.scale == "log" and float(doses[0]) <= 0:
             raise InputError('on the log scale every dose must be above 0; use scale = "linear"')
+
+    def _elsewhere(self, tally: Tally) -> Elsewhere:
+        amounts, (spared, dlts) = unlisted_counts(tally)
+        if self.scale == "log" and (amounts <= 0).any():
+            raise InputError(
+                f"a patient had the dose {amounts.min():g}, but on the log scale every dose must "
+                "be above 0"
+            )
+        return tuple(zip(self.scaled(amounts), spared + dlts, dlts, strict=True))
 
     def cautions(self, doses: Sequence[Dose]) -> list[str]:
         if float(doses[0]) <= self.reference_dose <= float(doses[-1]):
@@ -60,7 +70,7 @@ class Logistic2Curve(DoseModel):
     def pymc(self, data: Outcomes) -> "pm.Model":
         import pymc as pm
 
-        self.check_data(data)
+        elsewhere = [x for x, _, _ in self._elsewhere(self.tally_of(data))]
         with pm.Model(coords={"dose": data.doses}) as model:
             mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.sd)
             rho = pm.Data("correlation", self.prior.correlation)
@@ -68,18 +78,22 @@ class Logistic2Curve(DoseModel):
             centre = mean[0] + rho * sd[0] * (log_slope - mean[1]) / sd[1]
             intercept = pm.Normal("intercept", centre, sd[0] * pm.math.sqrt(1 - rho**2))
             x = pm.Data("x", self.scaled(data.doses), dims="dose")
-            rate = pm.math.invlogit(intercept + pm.math.exp(log_slope) * x)
-            observe(pm.Deterministic("rate", rate, dims="dose"), data)
+            slope, unlisted = pm.math.exp(log_slope), None
+            rate = pm.Deterministic("rate", pm.math.invlogit(intercept + slope * x), dims="dose")
+            if elsewhere:
+                unlisted = pm.math.invlogit(intercept + slope * pm.Data("unlisted_x", elsewhere))
+            observe(rate, data, unlisted)
         return model
 
     def exact(self, data: Outcomes) -> PlanePosterior:
         tally = self.tally_of(data)
-        return PlanePosterior(self.prior, self.scaled(data.doses), tally)
+        return PlanePosterior(self.prior, self.scaled(data.doses), tally, self._elsewhere(tally))
 
     def integrate(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
     ) -> Estimates:
-        return plane_estimates(self.prior, tuple(self.scaled(doses)), tally, tails, size)
+        x = tuple(self.scaled(doses))
+        return plane_estimates(self.prior, x, tally, tails, size, self._elsewhere(tally))
 
     def describe(self) -> str:
         reference = f"{self.reference_dose:g}"

@@ -10,8 +10,15 @@ import numpy as np
 from scipy import special
 
 from bayestrial.data.outcomes import Tally
-from bayestrial.models.dose import Estimates, Nodes, Tail
-from bayestrial.models.plane_quadrature import PlanePosterior, given_slope, log_prior, slope_at
+from bayestrial.models.dose import Estimates, Tail
+from bayestrial.models.nodes import Nodes
+from bayestrial.models.plane_quadrature import (
+    Elsewhere,
+    PlanePosterior,
+    given_slope,
+    log_prior,
+    slope_at,
+)
 from bayestrial.numerics import Array
 from bayestrial.priors import BivariateNormal
 
@@ -23,7 +30,12 @@ HALF_GRID_ERROR = 1e-3  # the whole grid's error is at most about the square of 
 
 @lru_cache(maxsize=8)
 def _grid(
-    prior: BivariateNormal, x: tuple[float, ...], tails: tuple[Tail, ...], size: int, level: int
+    prior: BivariateNormal,
+    x: tuple[float, ...],
+    tails: tuple[Tail, ...],
+    size: int,
+    level: int,
+    elsewhere: Elsewhere,
 ) -> tuple[Nodes, Array] | None:
     """Nodes, and the features: both parameters, the rim, the answers, and those signed by row."""
     radius, sd = RADII[level], given_slope(prior, np.zeros(1))[1]
@@ -41,6 +53,9 @@ def _grid(
     intercept = given_slope(prior, log_slope)[0] + column * across
     logit = intercept + np.array(x)[:, None] * slope_at(log_slope)
     log_weight = log_prior(prior, intercept, log_slope) + np.log(across * along)
+    for at, patients, dlts in elsewhere:
+        there = intercept + at * slope_at(log_slope)
+        log_weight += dlts * there - patients * np.logaddexp(0, there)
     nodes = Nodes.of(special.log_expit(logit), special.log_expit(-logit), log_weight)
     # A step would lose the trapezoid rule's accuracy; integrating the sinc interpolant keeps it.
     past = [(logit[tail.position] - special.logit(tail.limit)) / across for tail in tails]
@@ -52,11 +67,16 @@ def _grid(
 
 
 def plane_estimates(
-    prior: BivariateNormal, x: tuple[float, ...], tally: Tally, tails: tuple[Tail, ...], size: int
+    prior: BivariateNormal,
+    x: tuple[float, ...],
+    tally: Tally,
+    tails: tuple[Tail, ...],
+    size: int,
+    elsewhere: Elsewhere,
 ) -> Estimates:
     found, left = Estimates.empty(len(tally), len(x), len(tails)), np.arange(len(tally))
     for level in range(len(RADII)):
-        grid = _grid(prior, x, tails, size, level) if len(left) else None
+        grid = _grid(prior, x, tails, size, level, elsewhere) if len(left) else None
         if grid is None:
             break
         means, log_evidence = grid[0].expect(tally[left], grid[1])
@@ -66,7 +86,7 @@ def plane_estimates(
         found.fill(left, Estimates(rates, plugin, np.clip(above, 0, 1), log_evidence))
         left = left[(rim[:, 0] > RIM_MASS) | (np.abs(signed).max(axis=1) > HALF_GRID_ERROR)]
     for row in left:
-        alone = PlanePosterior(prior, np.array(x), tally[row : row + 1])
+        alone = PlanePosterior(prior, np.array(x), tally[row : row + 1], elsewhere)
         above = np.array([alone.p_above_at(x[tail.position], tail.limit) for tail in tails])
         found.fill(row, Estimates(alone.mean, alone.plugin, above, np.array(alone.log_evidence)))
     return found

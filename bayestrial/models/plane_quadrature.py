@@ -14,12 +14,15 @@ from scipy import special
 
 from bayestrial import limits
 from bayestrial.data.outcomes import Tally
-from bayestrial.models.dose import DosePosterior
+from bayestrial.models.dose_posterior import DosePosterior, mixed_binomial
 from bayestrial.numerics import Array, bisect
 from bayestrial.priors import BivariateNormal
 
 DROP = 22.0  # a range ends where the log density has fallen by this much
 STEEPEST = 20.0  # past this log slope the curve is a step, and rounding would swamp the intercept
+
+Elsewhere = tuple[tuple[float, int, int], ...]
+"""For each dose that is not listed: its x, its patients and their DLTs."""
 
 
 def slope_at(log_slope: Array) -> Array:
@@ -36,7 +39,9 @@ def given_slope(prior: BivariateNormal, log_slope: Array) -> tuple[Array, float]
 def log_prior(prior: BivariateNormal, intercept: Array, log_slope: Array) -> Array:
     centre, sd = given_slope(prior, log_slope)
     along = (log_slope - prior.mean[1]) / prior.sd[1]
-    return -0.5 * (((intercept - centre) / sd) ** 2 + along**2)
+    return -0.5 * (((intercept - centre) / sd) ** 2 + along**2) - np.log(
+        2 * np.pi * sd * prior.sd[1]
+    )
 
 
 def _integral(density: Array) -> Callable[[Array], Array]:
@@ -59,8 +64,14 @@ def _integral(density: Array) -> Callable[[Array], Array]:
 
 
 class PlanePosterior(DosePosterior):
-    def __init__(self, prior: BivariateNormal, x: Array, tally: Tally) -> None:
+    """The posterior of the two-parameter logistic curve, by quadrature. See `DosePosterior`."""
+
+    def __init__(
+        self, prior: BivariateNormal, x: Array, tally: Tally, elsewhere: Elsewhere
+    ) -> None:
         self._prior, self._x, self._tally = prior, x, tally
+        seen = np.array([*zip(x, tally.patients[0], tally.dlts[0], strict=True), *elsewhere])
+        self._tried, self._patients, self._dlts = seen[seen[:, 1] > 0].T
         self._size = int(tally.sizes[0])
         self._log_slope = self._rows()
         mode = self._modes(self._log_slope)
@@ -85,10 +96,9 @@ class PlanePosterior(DosePosterior):
     def _log_density(self, intercept: Array, log_slope: Array) -> Array:
         total, slope = log_prior(self._prior, intercept, log_slope), slope_at(log_slope)
         tally = self._tally
-        for dose in np.flatnonzero(tally.patients[0]):
-            logit = intercept + slope * self._x[dose]
-            dlts = tally.dlts[0, dose]
-            total += dlts * logit - tally.patients[0, dose] * np.logaddexp(0, logit)
+        for x, patients, dlts in zip(self._tried, self._patients, self._dlts, strict=True):
+            logit = intercept + slope * x
+            total += dlts * logit - patients * np.logaddexp(0, logit)
         if tally.positions is not None and tally.weights is not None:
             for dose, weight in zip(tally.positions[0], tally.weights[0], strict=True):
                 total += np.log1p(-weight * special.expit(intercept + slope * self._x[dose]))
@@ -96,11 +106,11 @@ class PlanePosterior(DosePosterior):
 
     def _modes(self, log_slope: Array) -> Array:
         centre, sd = given_slope(self._prior, log_slope)
-        shift = slope_at(log_slope)[:, None] * self._x
+        shift = slope_at(log_slope)[:, None] * self._tried
 
         def falling(intercept: Array) -> Array:
-            expected = special.expit(intercept[:, None] + shift) @ self._tally.patients[0]
-            return (intercept - centre) / sd**2 + expected - self._tally.dlts.sum()
+            expected = special.expit(intercept[:, None] + shift) @ self._patients
+            return (intercept - centre) / sd**2 + expected - self._dlts.sum()
 
         pull = sd**2 * self._size + 1
         return bisect(falling, centre - pull, centre + pull, steps=int(np.log2(pull / sd)) + 14)
@@ -110,7 +120,7 @@ class PlanePosterior(DosePosterior):
         floor = self._log_density(mode, self._log_slope) - DROP
         # Pending patients can pull the mode down by this much, and are not in `_modes`.
         sd = given_slope(self._prior, mode)[1]
-        far = 7 * sd + sd**2 * (self._size - self._tally.patients.sum())
+        far = 7 * sd + sd**2 * (self._size - self._patients.sum())
 
         def fallen(log_distance: Array) -> Array:
             return floor - self._log_density(mode + side * np.exp(log_distance), self._log_slope)
@@ -170,20 +180,19 @@ class PlanePosterior(DosePosterior):
         intercept, log_slope = self._moments["intercept"][0], self._moments["log_slope"][0]
         return special.expit(intercept + slope_at(log_slope) * self._x)
 
-    def p_above_at(self, x: ArrayLike, limit: float) -> Array:
+    def p_above_at(self, x: ArrayLike, limit: ArrayLike) -> Array:
         """P(the DLT rate at any scaled dose > limit), which is P(the MTD for `limit` < x)."""
-        return 1 - self._below(special.logit(limit) - np.asarray(x)[..., None] * self._slope)
+        level = special.logit(np.asarray(limit))[..., None]
+        return 1 - self._below(level - np.asarray(x)[..., None] * self._slope)
 
-    def _p_above(self, limit: float) -> Array:
-        return self.p_above_at(self._x, limit)
+    def survival(self, rates: Array) -> Array:
+        return self.p_above_at(self._x, rates)
 
-    def _quantile(self, probabilities: ArrayLike) -> Array:
-        wanted, shift = np.asarray(probabilities, float)[:, None], self._x[:, None] * self._slope
-        start = np.full((len(wanted), len(self._x)), 40.0)
-        logit = bisect(lambda z: self._below(z[..., None] - shift) - wanted, -start, start, 28)
-        return special.expit(logit)
+    def count_chances(self, position: int, patients: int) -> Array:
+        logit = self._intercept + self._x[position] * self._slope[:, None]
+        return mixed_binomial(special.expit(logit), self._mass, patients)
 
-    def _p_mtd(self, target: float) -> Array:
+    def mtd_chances(self, target: float) -> Array:
         shift = self._x[:, None] * self._slope
 
         def excess(intercept: Array) -> Array:

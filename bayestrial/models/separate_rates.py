@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
 from bayestrial.models.beta_binomial import BetaPosterior
-from bayestrial.models.dose import DoseModel, DosePosterior, Estimates, Tail, observe
+from bayestrial.models.dose import DoseModel, Estimates, Tail, observe
+from bayestrial.models.dose_posterior import DosePosterior
 from bayestrial.numerics import Array
 from bayestrial.priors import Beta
 
@@ -36,6 +36,7 @@ class SeparateRates(DoseModel):
     def pymc(self, data: Outcomes) -> "pm.Model":
         import pymc as pm
 
+        self.check_data(data)
         with pm.Model(coords={"dose": data.doses}) as model:
             a, b = pm.Data("a", self.prior.a), pm.Data("b", self.prior.b)
             observe(pm.Beta("rate", a, b, dims="dose"), data)
@@ -46,7 +47,13 @@ class SeparateRates(DoseModel):
         if tally.weights is not None:
             raise InputError("patients weighted by follow-up need a model with a curve")
         rates = BetaPosterior.after(self.prior, tally.dlts[0], tally.patients[0])
-        return SeparatePosterior(rates, self.informed(tally.patients[0]))
+        return SeparatePosterior(
+            rates, self.informed(tally.patients[0]), float(self._log_evidence(rates))
+        )
+
+    def _log_evidence(self, rates: BetaPosterior) -> Array:
+        gain = special.betaln(rates.a, rates.b) - special.betaln(self.prior.a, self.prior.b)
+        return gain.sum(axis=-1)
 
     def informed(self, patients: Array) -> Array:
         return (patients > 0) | (not patients.any())
@@ -57,8 +64,7 @@ class SeparateRates(DoseModel):
         rates = BetaPosterior.after(self.prior, tally.dlts, tally.patients)
         at = [tail.position for tail in tails]
         above = special.betaincc(rates.a[:, at], rates.b[:, at], [tail.limit for tail in tails])
-        log_evidence = special.betaln(rates.a, rates.b).sum(axis=1)
-        return Estimates(rates.mean, rates.mean, above, log_evidence)
+        return Estimates(rates.mean, rates.mean, above, self._log_evidence(rates))
 
     def describe(self) -> str:
         return (
@@ -69,8 +75,11 @@ class SeparateRates(DoseModel):
 
 @dataclass(frozen=True)
 class SeparatePosterior(DosePosterior):
+    """A beta posterior at each dose. See `DosePosterior`."""
+
     rates: BetaPosterior
     tried: Array
+    log_evidence: float
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
         return self.rates.moments()
@@ -82,13 +91,16 @@ class SeparatePosterior(DosePosterior):
     def plugin(self) -> Array:
         return self.rates.mean
 
-    def _p_above(self, limit: float) -> Array:
-        return self.rates.p_above(limit)
+    def survival(self, rates: Array) -> Array:
+        return self.rates.p_above(rates)
 
-    def _quantile(self, probabilities: ArrayLike) -> Array:
-        return self.rates.quantile(np.asarray(probabilities)[:, None])
+    def inverse_cdf(self, probabilities: Array) -> Array:
+        return self.rates.quantile(probabilities[:, None])
 
-    def _p_mtd(self, target: float) -> Array:
+    def count_chances(self, position: int, patients: int) -> Array:
+        return BetaPosterior(self.rates.a[position], self.rates.b[position]).predictive(patients)
+
+    def mtd_chances(self, target: float) -> Array:
         """Among the doses tried. Summed over distances: this dose is so far, the others farther."""
         distance = np.linspace(0, max(target, 1 - target), DISTANCES)[:, None]
         farther = self.rates.p_above(np.minimum(target + distance, 1))

@@ -44,17 +44,20 @@ class SkeletonCurve(DoseModel):
         return skeleton
 
     @abstractmethod
-    def link(self, rate: Any) -> Array: ...
+    def link(self, rate: Any) -> Array:
+        """A rate on the scale that the slope multiplies."""
 
     @abstractmethod
     def log_rates(self, linked: Array) -> tuple[Array, Array]:
         """log(rate) and log(1 - rate), from the linked scale."""
 
     @abstractmethod
-    def _pymc_rate(self, linked: Any) -> Any: ...
+    def pymc_rate(self, linked: Any) -> Any:
+        """The rate from the linked scale, inside a `pm.Model`."""
 
     @abstractmethod
-    def _formula(self) -> str: ...
+    def formula(self) -> str:
+        """The rate in terms of the skeleton and the slope, as text."""
 
     def check_doses(self, doses: Sequence[Dose]) -> None:
         if len(doses) != len(self.skeleton):
@@ -75,7 +78,7 @@ class SkeletonCurve(DoseModel):
                 shape = pm.Data("prior_shape", self.prior.shape)
                 slope = pm.Gamma("slope", alpha=shape, beta=pm.Data("prior_rate", self.prior.rate))
             linked = pm.Data("linked_skeleton", self.link(self.skeleton), dims="dose")
-            observe(pm.Deterministic("rate", self._pymc_rate(slope * linked), dims="dose"), data)
+            observe(pm.Deterministic("rate", self.pymc_rate(slope * linked), dims="dose"), data)
         return model
 
     def exact(self, data: Outcomes) -> SlopePosterior:
@@ -98,7 +101,7 @@ class SkeletonCurve(DoseModel):
         skeleton = ", ".join(f"{rate:.3g}" for rate in self.skeleton)
         on = "log slope" if isinstance(self.prior, Normal) else "slope"
         return (
-            f"The {self.curve} curve, DLT rate = {self._formula()}, with skeleton {skeleton}. "
+            f"The {self.curve} curve, DLT rate = {self.formula()}, with skeleton {skeleton}. "
             f"The {on} has the prior {self.prior}."
         )
 
@@ -114,10 +117,10 @@ class PowerCurve(SkeletonCurve):
     def log_rates(self, linked: Array) -> tuple[Array, Array]:
         return linked, np.log(-np.expm1(linked))
 
-    def _pymc_rate(self, linked: Any) -> Any:
+    def pymc_rate(self, linked: Any) -> Any:
         return linked.exp()
 
-    def _formula(self) -> str:
+    def formula(self) -> str:
         return "skeleton^slope"
 
 
@@ -143,10 +146,10 @@ class LogisticCurve(SkeletonCurve):
         logit = self.intercept + linked
         return special.log_expit(logit), special.log_expit(-logit)
 
-    def _pymc_rate(self, linked: Any) -> Any:
+    def pymc_rate(self, linked: Any) -> Any:
         import pymc as pm
 
         return pm.math.invlogit(pm.Data("intercept", self.intercept) + linked)
 
-    def _formula(self) -> str:
+    def formula(self) -> str:
         return f"expit({self.intercept:g} + slope (logit skeleton - {self.intercept:g}))"

@@ -6,7 +6,7 @@ integral up to one log slope, which is made a panel edge, so tails are as exact 
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +14,11 @@ from scipy import special
 
 from bayestrial import limits
 from bayestrial.data.outcomes import Tally
-from bayestrial.models.dose import DosePosterior, Estimates, Nodes, Tail, grid_size
+from bayestrial.models.dose import Estimates, Tail, grid_size
+from bayestrial.models.dose_posterior import DosePosterior, mixed_binomial
+from bayestrial.models.nodes import Nodes
 from bayestrial.numerics import Array, bisect
 from bayestrial.priors import Normal
-
-if TYPE_CHECKING:
-    from bayestrial.models.skeleton import SkeletonCurve
 
 POINTS, WEIGHTS = np.polynomial.legendre.leggauss(12)
 PANEL_SDS = 3.5  # a panel's width, in the least posterior standard deviation possible there
@@ -27,32 +26,49 @@ DROP = 28.0  # the range ends where every posterior's log density has fallen by 
 FAR = 300.0  # beyond this log slope, every rate has reached its limit in floating point
 
 
+class SlopeCurve(Protocol):
+    """A curve with link(rate) = slope * link(skeleton)."""
+
+    skeleton: tuple[float, ...]
+    prior: Any
+
+    def link(self, rate: Any) -> Array: ...
+
+    def log_rates(self, linked: Array) -> tuple[Array, Array]: ...
+
+    def model_copy(self, *, update: dict[str, Any]) -> "SlopeCurve": ...
+
+    def __hash__(self) -> int: ...
+
+
 def _slope(log_slope: Array) -> Array:
     return np.exp(np.minimum(np.maximum(log_slope, -FAR), FAR))
 
 
-def _nodes(curve: "SkeletonCurve", log_slope: Array, weight: ArrayLike = 1.0) -> Nodes:
+def _nodes(curve: SlopeCurve, log_slope: Array, weight: ArrayLike = 1.0) -> Nodes:
     prior, slope = curve.prior, _slope(log_slope)
     if isinstance(prior, Normal):
         log_prior = -0.5 * ((log_slope - prior.mean) / prior.scale) ** 2
+        log_prior -= np.log(prior.scale * np.sqrt(2 * np.pi))
     else:
         log_prior = prior.shape * log_slope - prior.rate * slope
+        log_prior += prior.shape * np.log(prior.rate) - special.gammaln(prior.shape)
     linked = curve.link(curve.skeleton)[:, None] * slope
     return Nodes.of(*curve.log_rates(linked), log_prior + np.log(weight))
 
 
-def rates_at(curve: "SkeletonCurve", log_slope: Array) -> Array:
+def rates_at(curve: SlopeCurve, log_slope: Array) -> Array:
     """The DLT rate at each dose, on a new last axis."""
     return np.exp(curve.log_rates(_slope(log_slope)[..., None] * curve.link(curve.skeleton))[0])
 
 
-def _crossing(curve: "SkeletonCurve", limit: float) -> Array:
+def _crossing(curve: SlopeCurve, limit: ArrayLike) -> Array:
     """For each dose, the log slope below which its rate is above `limit`."""
     with np.errstate(divide="ignore"):
         return np.log(np.maximum(curve.link(limit) / curve.link(curve.skeleton), 0))
 
 
-def _range(curve: "SkeletonCurve", size: int) -> tuple[float, float]:
+def _range(curve: SlopeCurve, size: int) -> tuple[float, float]:
     """Log slopes that enclose the posteriors of all DLTs and of none, and so of any data."""
     prior = curve.prior
     if isinstance(prior, Normal):
@@ -72,7 +88,7 @@ def _range(curve: "SkeletonCurve", size: int) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=256)
-def _edges(curve: "SkeletonCurve", size: int) -> Array:
+def _edges(curve: SlopeCurve, size: int) -> Array:
     """Panel edges that resolve the posterior after any `size` patients."""
     low, high = _range(curve, size)
     bends = np.arange(-14, 6, 0.2) - np.log(-curve.link(curve.skeleton)).mean()
@@ -102,7 +118,7 @@ def _panels(left: Array, right: Array) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=256)
-def _grid(curve: "SkeletonCurve", size: int, cuts: tuple[float, ...]) -> tuple[Nodes, Array]:
+def _grid(curve: SlopeCurve, size: int, cuts: tuple[float, ...]) -> tuple[Nodes, Array]:
     """Nodes, and the features: the log slope, its square, the slope, the tails and the rates."""
     edges = _edges(curve, size)
     edges = np.unique(np.concatenate([edges, np.clip(cuts, edges[0], edges[-1])]))
@@ -112,12 +128,12 @@ def _grid(curve: "SkeletonCurve", size: int, cuts: tuple[float, ...]) -> tuple[N
     return nodes, np.vstack([points, points**2, _slope(points), below, nodes.rates]).T.copy()
 
 
-def _plugin(curve: "SkeletonCurve", log_slope: Array, slope: Array) -> Array:
+def _plugin(curve: SlopeCurve, log_slope: Array, slope: Array) -> Array:
     return rates_at(curve, log_slope if isinstance(curve.prior, Normal) else np.log(slope))
 
 
 def slope_estimates(
-    curve: "SkeletonCurve", tally: Tally, tails: tuple[Tail, ...], size: int
+    curve: SlopeCurve, tally: Tally, tails: tuple[Tail, ...], size: int
 ) -> Estimates:
     cuts = tuple(float(_crossing(curve, tail.limit)[tail.position]) for tail in tails)
     nodes, features = _grid(curve, size, cuts)
@@ -132,7 +148,7 @@ def slope_estimates(
 
 
 @lru_cache(maxsize=64)
-def _mtd_bounds(flat: "SkeletonCurve", target: float) -> Array:
+def _mtd_bounds(flat: SlopeCurve, target: float) -> Array:
     """The log slopes at which the dose nearest `target` moves up by one."""
 
     def room(log_slope: Array) -> Array:
@@ -143,24 +159,27 @@ def _mtd_bounds(flat: "SkeletonCurve", target: float) -> Array:
     return bisect(room, crossing[:-1], crossing[1:])
 
 
-def mtd_bounds(curve: "SkeletonCurve", target: float) -> Array:
+def mtd_bounds(curve: SlopeCurve, target: float) -> Array:
     return _mtd_bounds(curve.model_copy(update={"prior": None}), target)  # any prior shares them
 
 
 class SlopePosterior(DosePosterior):
-    def __init__(self, curve: "SkeletonCurve", tally: Tally) -> None:
+    """The posterior of a one-parameter curve, by quadrature. See `DosePosterior`."""
+
+    def __init__(self, curve: SlopeCurve, tally: Tally) -> None:
         self._curve, self._tally = curve, tally
         size = int(grid_size(tally.sizes)[0])
         self._edges = _edges(curve, size)
         nodes, features = _grid(curve, size, ())
         self._points, self._rates = features[:, 0], features[:, 3:]
         log_mass = nodes.log_mass(tally)[0]
-        self._log_evidence = log_mass.max() + np.log(np.exp(log_mass - log_mass.max()).sum())
-        self._mass = np.exp(log_mass - self._log_evidence)
+        peak = log_mass.max()
+        self.log_evidence = float(peak + np.log(np.exp(log_mass - peak).sum()))
+        self._mass = np.exp(log_mass - self.log_evidence)
         self._before = np.concatenate([[0], np.cumsum(self._mass)])[:: len(POINTS)]
 
     def _density(self, log_slope: Array) -> Array:
-        return np.exp(_nodes(self._curve, log_slope).log_mass(self._tally)[0] - self._log_evidence)
+        return np.exp(_nodes(self._curve, log_slope).log_mass(self._tally)[0] - self.log_evidence)
 
     def cdf(self, log_slope: ArrayLike) -> Array:
         """P(the log slope is below each value): whole panels, and one cut short."""
@@ -193,11 +212,11 @@ class SlopePosterior(DosePosterior):
     def plugin(self) -> Array:
         return _plugin(self._curve, self._mass @ self._points, self._mass @ _slope(self._points))
 
-    def _p_above(self, limit: float) -> Array:
-        return self.cdf(_crossing(self._curve, limit))
+    def survival(self, rates: Array) -> Array:
+        return self.cdf(_crossing(self._curve, rates))
 
-    def _quantile(self, probabilities: ArrayLike) -> Array:
-        wanted = 1 - np.asarray(probabilities, float)  # a high rate is a low slope
+    def inverse_cdf(self, probabilities: Array) -> Array:
+        wanted = 1 - probabilities  # a high rate is a low slope
         ranks = np.cumsum(self._mass) - self._mass / 2
         log_slope = np.interp(wanted, ranks, self._points)
         near = np.searchsorted(self._points, log_slope)
@@ -210,6 +229,9 @@ class SlopePosterior(DosePosterior):
             log_slope = np.clip(log_slope - miss, low, high)
         return rates_at(self._curve, log_slope)
 
-    def _p_mtd(self, target: float) -> Array:
+    def count_chances(self, position: int, patients: int) -> Array:
+        return mixed_binomial(self._rates[:, position], self._mass, patients)
+
+    def mtd_chances(self, target: float) -> Array:
         below = self.cdf(mtd_bounds(self._curve, target))
         return np.maximum(np.diff(np.concatenate([[0], below, [1]])), 0)

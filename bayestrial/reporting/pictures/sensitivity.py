@@ -93,7 +93,7 @@ def _strip(result: Sensitivity, found: Stretches, axes: Axes) -> None:
         if high - low > 0.018 * len(text):
             middle = (low + high) / 2
             axes.text(middle, 0.6, text, transform=axes.transAxes, ha="center", va="center", size=8)
-    present = result._case.model.prior.settings()[found.setting]
+    present = result._case.model.prior_settings()[found.setting]
     axes.plot([present], [0.1], "^", color=style.INK, clip_on=False)
     tips = ", ".join(rounded(edge, ".3g") for edge in edges[1:-1])
     title = f"Tipping point{'s' * (len(edges) > 3)}: {tips}" if tips else "No tipping point"
