@@ -12,6 +12,8 @@ from .designs.ewoc import EWOC as EWOC
 from .designs.interval import IntervalDesign as IntervalDesign
 from .designs.recommendation import Recommendation as Recommendation
 from .designs.response import Response as Response
+from .designs.stopping import EnoughAtDose as EnoughAtDose
+from .designs.stopping import TooToxic as TooToxic
 from .designs.storer import Storer as Storer
 from .designs.three_plus_three import ThreePlusThree as ThreePlusThree
 from .errors import InputError as InputError
@@ -66,6 +68,7 @@ from .rules.stopping import EnoughAtDose as EnoughAtDose
 from .rules.stopping import TooToxic as TooToxic
 from .sizing.power import Power as Power
 from .sizing.sample_size import SampleSize as SampleSize
+from .response.single import Response as Response
 from .trial.analysis import endpoints as endpoints
 from .trial.analysis import match_controls as match_controls
 from .trial.analysis import summarise as summarise

@@ -1,21 +1,35 @@
 """Data for the models of a rate: counts of events, and times to them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from pydantic import Field, model_validator
 
 from bayestrial.spec import Spec
 
 DAYS_A_YEAR = 365.25
+_OUTCOMES = (True, False, None)
 
 
 class Counts(Spec):
-    """`events` among `patients` whose outcome is known, and the names of those still pending."""
+    """Events, such as responses, among the patients whose outcome is known.
+
+    Parameters
+    ----------
+    events, patients : int
+        The patients with the event, and all whose outcome is known.
+    pending : sequence of str, optional
+        The names of the patients whose outcome is not yet known.
+    groups : mapping of str to Counts, optional
+        The same for each group; see `by_group`.
+    sequence : sequence of bool or None, optional
+        Each patient's outcome in order of treatment, with None if pending; see `in_order`.
+    """
 
     events: int = Field(ge=0)
     patients: int = Field(ge=0)
     pending: tuple[str, ...] = ()
     groups: Mapping[str, "Counts"] | None = None
+    sequence: tuple[bool | None, ...] | None = None
 
     @model_validator(mode="after")
     def _possible(self) -> "Counts":
@@ -26,7 +40,18 @@ class Counts(Spec):
             )
         if self.groups and (self.events, self.patients) != _totals(self.groups):
             raise ValueError("the groups must add up to the events and patients")
+        counts = self.events, self.patients - self.events, len(self.pending)
+        if self.sequence is not None and counts != tuple(map(self.sequence.count, _OUTCOMES)):
+            raise ValueError("the sequence must agree with the events, patients and pending")
         return self
+
+    @classmethod
+    def in_order(cls, outcomes: Iterable[bool | int | None]) -> "Counts":
+        """Counts from each patient's outcome in order of treatment: 1, 0, or None if pending."""
+        sequence = list(outcomes)
+        events, others, _ = map(sequence.count, _OUTCOMES)
+        pending = [f"patient {n}" for n, outcome in enumerate(sequence, 1) if outcome is None]
+        return cls(events=events, patients=events + others, pending=pending, sequence=sequence)
 
     @classmethod
     def by_group(cls, groups: Mapping[str, "Counts"]) -> "Counts":

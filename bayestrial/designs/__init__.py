@@ -1,1 +1,1 @@
-"""Dose-finding designs and the response rule."""
+"""Dose-finding designs."""

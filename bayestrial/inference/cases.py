@@ -14,7 +14,6 @@ from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.states import States
 from bayestrial.designs.base import Design
 from bayestrial.designs.history import decide_next, replay, select_now
-from bayestrial.designs.response import Response
 from bayestrial.errors import InputError, suggest
 from bayestrial.inference.response_fit import exact_figures
 from bayestrial.inference.subjects import Subject, data_for, model_of
@@ -23,6 +22,7 @@ from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.question import Question
 from bayestrial.numerics import Array
 from bayestrial.planning.pathways import Front, after_pending
+from bayestrial.response.single import Response
 
 
 def effective_size(mean: Array, sd: Array) -> float:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayestrial.data.events import Counts
-from bayestrial.designs.response import Response
 from bayestrial.inference.fit import Fit
 from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.response.single import Response
 from bayestrial.results import Block, Grid, Heading, Text
 from bayestrial.text import chance, listed, plural
 

@@ -14,7 +14,6 @@ from pydantic import TypeAdapter
 from bayestrial.data.events import Counts, Times
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import AnyDesign, Design
-from bayestrial.designs.response import Response
 from bayestrial.errors import InputError
 from bayestrial.files.writing import replacing
 from bayestrial.inference.fit import Fit, Fits
@@ -25,6 +24,7 @@ from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.hierarchical import HierarchicalRates
 from bayestrial.models.question import Question
 from bayestrial.spec import check_saveable, checked
+from bayestrial.response.single import Response
 
 if TYPE_CHECKING:
     import xarray as xr

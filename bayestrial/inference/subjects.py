@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from bayestrial.data.events import Counts, Times
 from bayestrial.designs.base import Design
-from bayestrial.designs.response import Response
 from bayestrial.errors import InputError
 from bayestrial.inference.dose_fit import DoseFit
 from bayestrial.inference.fit import Fit
@@ -16,6 +15,7 @@ from bayestrial.models.dose import DoseModel
 from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.hierarchical import HierarchicalRates
 from bayestrial.models.question import Question
+from bayestrial.response.single import Response
 
 if TYPE_CHECKING:
     import xarray as xr

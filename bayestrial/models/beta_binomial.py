@@ -96,7 +96,11 @@ class BetaBinomial(Model):
         return model
 
     def exact(self, data: Counts) -> BetaPosterior:
-        return BetaPosterior.after(self.prior, data.events, data.patients)
+        return self.after(data.events, data.patients)
+
+    def after(self, events: ArrayLike, patients: ArrayLike) -> BetaPosterior:
+        """The posteriors after each of several counts, as one batch."""
+        return BetaPosterior.after(self.prior, events, patients)
 
     def describe(self) -> str:
         return f"Binomial events, with a {self.prior} prior on the rate."

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestrial.designs.response import Response
 from bayestrial.errors import InputError
 from bayestrial.numerics import binomial
+from bayestrial.response.single import Response
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Rate, checked
 

@@ -6,7 +6,6 @@ from typing import Any
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
 from bayestrial.designs.cautions import design_cautions
-from bayestrial.designs.response import Response
 from bayestrial.estimators.base import WeightedBenchmark
 from bayestrial.estimators.kinds import AnyEndpoint
 from bayestrial.estimators.matched import Matched
@@ -25,6 +24,7 @@ from bayestrial.reporting.sections import (
     pictures,
     section,
 )
+from bayestrial.response.single import Response
 from bayestrial.results import Grid, Result, Text
 from bayestrial.text import listed, percent
 from bayestrial.trial.data import TrialData

@@ -7,11 +7,11 @@ from bayestrial.data.events import Counts
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.reading import has_outcomes
 from bayestrial.designs.recommendation import Recommendation
-from bayestrial.designs.response import has_responses
 from bayestrial.errors import InputError
 from bayestrial.inference.fit import Fit
 from bayestrial.monitoring.status import Status
 from bayestrial.reporting.sections import Options
+from bayestrial.response.reading import has_responses
 from bayestrial.results import Result
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.inference import fit

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayestrial.designs.reading import has_outcomes
-from bayestrial.designs.response import has_responses
 from bayestrial.errors import InputError, log
 from bayestrial.estimators.base import Endpoint
 from bayestrial.inference.cases import case_of
@@ -14,6 +13,7 @@ from bayestrial.inference.sensitivity import study
 from bayestrial.inference.subjects import Subject, fit_subject
 from bayestrial.monitoring.base import Rule
 from bayestrial.planning.grid import Vary, as_lists
+from bayestrial.response.reading import has_responses
 from bayestrial.results import Result, Results
 from bayestrial.spec import Probability, checked
 from bayestrial.trial.data import TrialData

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayestrial.designs.base import Design
-from bayestrial.designs.response import Response
 from bayestrial.errors import InputError, log
 from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.characteristics import any_trigger, rule_characteristics
@@ -15,6 +14,7 @@ from bayestrial.planning.characteristics import (
     design_characteristics,
 )
 from bayestrial.planning.response_characteristics import response_characteristics
+from bayestrial.response.single import Response
 from bayestrial.results import Result, Results
 from bayestrial.trial.trial import Trial
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 from pydantic import Field, PrivateAttr, model_validator
 
 from bayestrial.designs.base import AnyDesign
-from bayestrial.designs.response import Response
 from bayestrial.errors import InputError, suggest
 from bayestrial.estimators.kinds import AnyEndpoint
 from bayestrial.estimators.selection import Filter, overlap
@@ -16,6 +15,7 @@ from bayestrial.files.tables import Source, read_table
 from bayestrial.files.toml import read_toml
 from bayestrial.monitoring.kinds import AnyRule
 from bayestrial.sizing.power import Power
+from bayestrial.response.single import Response
 from bayestrial.spec import Spec
 from bayestrial.summaries.kinds import AnySummary
 from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown

@@ -1,0 +1,1 @@
+"""Phase II: the rules that decide on a response rate, at one look or at several."""
