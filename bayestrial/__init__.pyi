@@ -68,7 +68,13 @@ from .rules.stopping import EnoughAtDose as EnoughAtDose
 from .rules.stopping import TooToxic as TooToxic
 from .sizing.power import Power as Power
 from .sizing.sample_size import SampleSize as SampleSize
+from .response.base import ResponseRule as ResponseRule
+from .response.bop2 import BOP2 as BOP2
+from .response.design_table import ResponseDesign as ResponseDesign
+from .response.predictive import PredictiveProbability as PredictiveProbability
+from .response.simon import Simon as Simon
 from .response.single import Response as Response
+from .response.state import ResponseState as ResponseState
 from .trial.analysis import endpoints as endpoints
 from .trial.analysis import match_controls as match_controls
 from .trial.analysis import summarise as summarise

@@ -124,7 +124,10 @@ class Kinds:
 
     def _write(self, value: Any, info: Any) -> dict[str, Any]:
         keys = value.model_dump(mode=info.mode, exclude_none=info.exclude_none)
-        return {self.key: None} | keys | {self.key: self.name_of(value)}
+        name = self.name_of(value)
+        if name == self.default and self.key not in keys:  # the default may leave its name unsaid
+            return keys
+        return {self.key: None} | keys | {self.key: name}
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         write = core_schema.plain_serializer_function_ser_schema(self._write, info_arg=True)

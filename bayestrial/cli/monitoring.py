@@ -11,7 +11,7 @@ from bayestrial.trial.monitoring import boundaries, monitor
 
 @command(table=False)
 def boundaries_command(job: Job) -> Result:
-    """Show each safety rule's boundary, as a protocol prints it.
+    """Show the boundary of each safety rule and design, as a protocol prints it.
 
     Example: bayestrial boundaries fhcc-2186/trial.toml
     """
@@ -26,7 +26,7 @@ def monitor_command(
         typer.Option(metavar="DATE", help="Ignore all that happened after this day (2024-03-05)."),
     ] = None,
 ) -> Result:
-    """Apply each safety rule to the patients so far.
+    """Apply each safety rule, and the looks of a phase II design, to the patients so far.
 
     Example: bayestrial monitor bmtctn-0603/trial.toml bmtctn-0603/patients.csv
     """

@@ -22,7 +22,10 @@ from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.question import Question
 from bayestrial.numerics import Array
 from bayestrial.planning.pathways import Front, after_pending
+from bayestrial.response.design_table import response_design
+from bayestrial.response.sequential import SequentialRule
 from bayestrial.response.single import Response
+from bayestrial.response.state import CLAUSES
 
 
 def effective_size(mean: Array, sd: Array) -> float:
@@ -151,13 +154,41 @@ class ResponseCase(Case):
         )
 
     def figures(self, level: float) -> dict[str, Any]:
-        rule, found = self.subject, exact_figures(self.subject, self.data, level)
-        return {
-            "mean": found["exact_mean"],
-            **{name: found[name] for name in ("hpd_lower", "hpd_upper", "p_above", "predictive")},
-            "responders_needed": rule.needed(self.data.patients),
-            "prior_ess": rule.prior.a + rule.prior.b,
-        }
+        return _response_figures(self, level)
+
+
+@dataclass(frozen=True)
+class SequentialCase(Case):
+    """The design's cut-offs stay as planned, so a prior moves its boundary and its error rates."""
+
+    subject: SequentialRule
+    data: Counts
+
+    key = "decision"
+
+    def _with(self, subject: SequentialRule, name: str, value: Any) -> SequentialRule:
+        return subject.with_prior(self._prior(subject.model.prior, name, value))
+
+    def decision(self) -> str:
+        return self.subject.state(self.data).decision
+
+    def says(self, decision: str) -> str:
+        return CLAUSES[decision] + " (the rule takes no prior)" * (not self.subject.uses_prior)
+
+    def figures(self, level: float) -> dict[str, Any]:
+        design = response_design(self.subject)
+        errors = {"type_1_error": design.type_1_error, "power": design.power}
+        return _response_figures(self, level) | errors
+
+
+def _response_figures(case: Case, level: float) -> dict[str, Any]:
+    found, before = exact_figures(case.subject, case.data, level), case.model.after(0, 0)
+    return {
+        "mean": found["exact_mean"],
+        **{name: found[name] for name in ("hpd_lower", "hpd_upper", "p_above", "predictive")},
+        "responders_needed": case.subject.needed(case.data.patients),
+        "prior_ess": effective_size(*before.moments()["rate"]),
+    }
 
 
 @dataclass(frozen=True)
@@ -210,6 +241,8 @@ def case_of(subject: Subject, data: Any) -> Case:
         return DoseCase(subject, data)
     if isinstance(subject, Response):
         return ResponseCase(subject, data)
+    if isinstance(subject, SequentialRule):
+        return SequentialCase(subject, data)
     if isinstance(subject, BetaBinomial | PiecewiseHazard):
         subject = Question(subject, data, "the rate" if isinstance(data, Counts) else "survival")
     if not isinstance(subject, Question):

@@ -10,7 +10,9 @@ import pandas as pd
 from bayestrial.data.events import Counts
 from bayestrial.inference.fit import Fit
 from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.response.base import ResponseRule
 from bayestrial.response.single import Response
+from bayestrial.response.state import ResponseState
 from bayestrial.results import Block, Grid, Heading, Text
 from bayestrial.text import chance, listed, plural
 
@@ -20,11 +22,12 @@ if TYPE_CHECKING:
 MARGIN_POINTS = 20_000
 
 
-def exact_figures(rule: Response, data: Counts, level: float) -> dict[str, Any]:
+def exact_figures(rule: ResponseRule, data: Counts, level: float) -> dict[str, Any]:
     """What the closed form says of one count of responders."""
     posterior = rule.model.exact(data)
     region = posterior.hpd(level)
     above = None if rule.threshold is None else float(posterior.p_above(rule.threshold))
+    success, predictive = rule.verdict(data)
     return {
         "responders": data.events,
         "patients": data.patients,
@@ -33,9 +36,16 @@ def exact_figures(rule: Response, data: Counts, level: float) -> dict[str, Any]:
         "hpd_upper": region[-1][1],
         "hpd": region,
         "p_above": above,
-        "success": None if above is None or rule.certainty is None else above > rule.certainty,
-        "predictive": rule.predictive(data),
+        "success": success,
+        "predictive": predictive,
     }
+
+
+def _at_one_look(rule: ResponseRule) -> Response:
+    """The rule's criterion on the posterior. Looks judge all patients together, and give none."""
+    if isinstance(rule, Response):
+        return rule
+    return Response(prior=rule.model.prior, threshold=rule.threshold)
 
 
 def p_alike(rates: BetaPosterior, margin: float) -> float:
@@ -51,9 +61,15 @@ def p_alike(rates: BetaPosterior, margin: float) -> float:
 class ResponseFit(Fit):
     """All patients pooled. With groups, `hierarchical` is the fit that pools them in part."""
 
-    subject: Response
+    subject: ResponseRule
     data: Counts
     hierarchical: Fit | None = None
+
+    @cached_property
+    def state(self) -> ResponseState | None:
+        """Where a design with interim looks stands; None for a rule with one look."""
+        rule = self.subject
+        return rule.state(self.data) if rule.sequential and rule.decides else None
 
     @cached_property
     def _figures(self) -> dict[str, Any]:
@@ -73,7 +89,8 @@ class ResponseFit(Fit):
             return None
         rule, groups = self.subject, self.data.groups
         alone = [
-            {"group": name} | exact_figures(rule, part, self.level) for name, part in groups.items()
+            {"group": name} | exact_figures(_at_one_look(rule), part, self.level)
+            for name, part in groups.items()
         ]
         draws = self.hierarchical.idata["posterior"]["rate"]
         partly = self.hierarchical._sampled("rate")
@@ -85,7 +102,7 @@ class ResponseFit(Fit):
             "alone": pd.DataFrame(alone),
             "partly_pooled": partly,
             "margin": rule.margin,
-            "p_alike": p_alike(BetaPosterior.after(rule.prior, events, patients), rule.margin),
+            "p_alike": p_alike(rule.model.after(events, patients), rule.margin),
             "p_alike_partly_pooled": float(
                 (draws.max("group") - draws.min("group") < rule.margin).mean()
             ),
@@ -114,6 +131,7 @@ class ResponseFit(Fit):
             "responders_needed": self.subject.needed(self.data.patients),
             "pending": self.data.pending,
             "groups": self._groups,
+            **({"state": self.state} if self.state else {}),
             **super().content(),
         }
 
@@ -122,8 +140,9 @@ class ResponseFit(Fit):
         pooled = " in all groups together" * bool(self._groups)
         region = " and ".join(f"{low:.3f} to {high:.3f}" for low, high in figures["hpd"])
         seen = f"{data.events} of {plural(data.patients, 'patient')} responded{pooled}."
+        answer = f"{seen} {self._verdict()}".strip()
         blocks: list[Block] = [
-            Text(f"{seen} {self._verdict()}".strip(), "lead"),
+            *([*self.state.blocks(), Text(answer)] if self.state else [Text(answer, "lead")]),
             *([Text(f"Pending, and left out: {listed(data.pending)}.")] if data.pending else []),
             Text(
                 f"The exact mean is {figures['exact_mean']:.3f}, and the exact "
@@ -140,7 +159,7 @@ class ResponseFit(Fit):
         return super().blocks() + self._group_blocks()
 
     def _verdict(self) -> str:
-        rule, figures = self.subject, self._figures
+        rule, figures = _at_one_look(self.subject), self._figures
         if figures["p_above"] is None:
             return ""
         tail = f"P(rate > {rule.threshold:g}) = {chance(figures['p_above'], rule.certainty, 3)}"

@@ -24,7 +24,7 @@ from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.hierarchical import HierarchicalRates
 from bayestrial.models.question import Question
 from bayestrial.spec import check_saveable, checked
-from bayestrial.response.single import Response
+from bayestrial.response.base import AnyResponse, ResponseRule
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,7 +34,7 @@ FORMAT = 1
 _KINDS: dict[str, tuple[type, Any]] = {
     "design": (Design, AnyDesign),
     "dose_model": (DoseModel, AnyDoseModel),
-    "response": (Response, Response),
+    "response": (ResponseRule, AnyResponse),
     "question": (Question, Question),
     "beta_binomial": (BetaBinomial, BetaBinomial),
     "piecewise_hazard": (PiecewiseHazard, PiecewiseHazard),

@@ -185,6 +185,7 @@ class Sensitivity(Result):
             "p_mtd": "P(MTD)",
             "p_above": f"P({getattr(subject, 'name', 'rate')} > {limit:.3g})",
             "prior_ess": "Prior ESS",
+            "type_1_error": "Type I error",
             "pathways_changed": f"Paths changed (of {self._pathways})",
             "prior_sensitivity": "Prior scaling",
             "likelihood_sensitivity": "Likelihood scaling",

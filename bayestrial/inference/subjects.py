@@ -13,14 +13,13 @@ from bayestrial.inference.response_fit import ResponseFit
 from bayestrial.models.base import Model
 from bayestrial.models.dose import DoseModel
 from bayestrial.models.hazard import PiecewiseHazard
-from bayestrial.models.hierarchical import HierarchicalRates
 from bayestrial.models.question import Question
-from bayestrial.response.single import Response
+from bayestrial.response.base import ResponseRule
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Subject = Design | Response | Question | Model
+Subject = Design | ResponseRule | Question | Model
 Draw = Callable[[Model, Any], "xr.DataTree"]
 
 
@@ -52,10 +51,9 @@ def fit_subject(subject: Subject, data: Any, draw: Draw, level: float) -> Fit:
         return DoseFit(subject, model, data, idata, level)
     if isinstance(subject, Question):
         return QuestionFit(subject, model, data, idata, level)
-    if not isinstance(subject, Response):
+    if not isinstance(subject, ResponseRule):
         return Fit(subject, model, data, idata, level)
     hierarchical = None
     if len(data.groups or ()) > 1:
-        partly = HierarchicalRates(prior=subject.prior, spread_sd=subject.spread_sd)
-        hierarchical = fit_subject(partly, data, draw, level)
+        hierarchical = fit_subject(subject.group_model, data, draw, level)
     return ResponseFit(subject, model, data, idata, level, hierarchical)

@@ -7,16 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestrial.errors import InputError
-from bayestrial.numerics import binomial
-from bayestrial.response.single import Response
+from bayestrial.response.base import ResponseRule
+from bayestrial.response.boundary import Chances
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Rate, checked
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ResponseCharacteristics(Result):
-    rule: Response
+    """What a response rule does under each true rate, exactly.
+
+    Attributes
+    ----------
+    rule : ResponseRule
+        The rule.
+    table : pandas.DataFrame
+        `rate` and `p_success`. A design with interim looks adds `mean_patients`, and the chances
+        of an early stop, `p_stop_futility` and `p_stop_success`.
+    """
+
+    rule: ResponseRule
     _frame: pd.DataFrame
 
     @property
@@ -27,21 +37,31 @@ class ResponseCharacteristics(Result):
         return self.table
 
     def blocks(self) -> list[Block]:
-        labels = {"rate": "True response rate", "p_success": "P(success)"}
+        labels = {
+            "rate": "True response rate",
+            "p_success": "P(success)",
+            "mean_patients": "Mean patients",
+            "p_stop_futility": "P(early stop for futility)",
+            "p_stop_success": "P(early stop for success)",
+        }
+        shown, formats = self._frame, {"rate": ".3g", "mean_patients": ".1f"}
+        if "p_stop_success" in shown and not shown.p_stop_success.any():
+            shown = shown.drop(columns="p_stop_success")
+        moved = self.rule.departures(self.rule.boundary().size)
         return [
             Text(" ".join(self.rule.describe()), "lead"),
-            Grid(self._frame, labels, {"rate": ".3g"}, "Exact chance of success"),
+            *(Text(departure, "warning") for departure in moved),
+            Grid(shown, labels, formats, "Exact chance of success"),
         ]
 
 
 def response_characteristics(
-    rule: Response, truth: Sequence[float] | None = None
+    rule: ResponseRule, truth: Sequence[float] | None = None
 ) -> ResponseCharacteristics:
-    if rule.threshold is None or rule.certainty is None or rule.max_patients is None:
-        raise InputError("a response rule needs threshold, certainty and max_patients for this")
-    around = [round(rule.threshold + step, 12) for step in (-0.1, 0, 0.1, 0.2)]
-    usual = rule.true_rates or [rate for rate in around if 0 <= rate <= 1]
-    rates = checked(list[Rate], np.ravel(usual if truth is None else truth).tolist(), "truth")
-    wins = rule.succeeds(np.arange(rule.max_patients + 1), rule.max_patients)
-    chances = np.minimum(binomial(rule.max_patients, rates) @ wins, 1)
-    return ResponseCharacteristics(rule, pd.DataFrame({"rate": rates, "p_success": chances}))
+    """The rule's exact chances at the rates in `truth`, or else at its usual ones."""
+    boundary = rule.boundary()
+    usual = rule.usual_rates() if truth is None else truth
+    rates = checked(list[Rate], np.ravel(usual).tolist(), "truth")
+    frame = pd.DataFrame(list(map(boundary.chances, rates)), columns=list(Chances._fields))
+    frame.insert(0, "rate", rates)
+    return ResponseCharacteristics(rule, frame if rule.sequential else frame[["rate", "p_success"]])

@@ -24,7 +24,9 @@ from bayestrial.reporting.sections import (
     pictures,
     section,
 )
-from bayestrial.response.single import Response
+from bayestrial.response.base import ResponseRule
+from bayestrial.response.design_table import response_design
+from bayestrial.response.sequential import SequentialRule
 from bayestrial.results import Grid, Result, Text
 from bayestrial.text import listed, percent
 from bayestrial.trial.data import TrialData
@@ -97,9 +99,12 @@ def _dose_finding(design: Design, options: Options) -> list[Part]:
     return parts + section("Operating characteristics", if_possible(characteristics), 2)
 
 
-def _response(rule: Response) -> list[Part]:
+def _response(rule: ResponseRule) -> list[Part]:
     parts: list[Part] = [Text(" ".join(rule.describe()))]
-    if rule.certainty is not None and rule.max_patients is not None:
+    if isinstance(rule, SequentialRule) and rule.decides:
+        design = response_design(rule)
+        parts = illustrated(design.blocks(), pictures(design))
+    if rule.decides:
         found = operating_characteristics(rule)
         parts += [*pictures(found), *(b for b in found.blocks() if isinstance(b, Grid))]
     return parts

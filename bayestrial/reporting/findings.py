@@ -12,6 +12,7 @@ from bayestrial.inference.fit import Fit
 from bayestrial.monitoring.status import Status
 from bayestrial.reporting.sections import Options
 from bayestrial.response.reading import has_responses
+from bayestrial.response.state import ResponseState
 from bayestrial.results import Result
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.inference import fit
@@ -29,6 +30,14 @@ class Findings:
     monitors: dict[str, Status]
     endpoints: dict[str, Result]
     summaries: dict[str, Result]
+
+    @property
+    def response_state(self) -> ResponseState | None:
+        """Where a phase II design with interim looks stands."""
+        rule = self.data.trial.response
+        if rule is None or self.responses is None or not (rule.sequential and rule.decides):
+            return None
+        return rule.state(self.responses)
 
 
 def find(data: TrialData, options: Options) -> Findings:

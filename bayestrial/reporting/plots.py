@@ -32,10 +32,13 @@ from bayestrial.reporting.pictures import (
     endpoints,
     pathways,
     posteriors,
+    response,
     sensitivity,
     style,
     summaries,
 )
+from bayestrial.response.design_table import ResponseDesign
+from bayestrial.response.state import ResponseState
 from bayestrial.results import Result, Results
 from bayestrial.results.base import section_title
 from bayestrial.summaries.events import EventsResult
@@ -80,6 +83,8 @@ DRAWINGS = (
     Drawing("boundary", CountBoundary | CountStatus, boundaries.counts, _BOUNDARY),
     Drawing("boundary", TimedBoundary | TimedStatus, boundaries.exposure, _BOUNDARY),
     Drawing("boundary", DecisionTable, boundaries.decisions, "The design's boundaries"),
+    Drawing("boundary", ResponseDesign, response.design, "The response design's boundary"),
+    Drawing("boundary", ResponseState, response.state, "The responders beside the boundary"),
     Drawing(
         "curve", TimeToEventResult, endpoints.curve, "The estimate over time", endpoints.has_curve
     ),

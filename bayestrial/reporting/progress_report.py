@@ -44,6 +44,9 @@ def alarms(found: Findings, fits: dict[str, Fit]) -> list[Part]:
         texts += [f"Safety rule {name}. {warning}" for warning in status.warnings]
     if found.recommendation and any(status.triggered for status in found.monitors.values()):
         texts.append("The dose below comes from the DLTs alone, and takes no account of a trigger.")
+    if state := found.response_state:
+        halted = [state.reason] * (state.decision in ("futility", "wait"))
+        texts += [f"Response. {text}" for text in halted + state.warnings]
     trial = found.data.trial
     if trial.dose_finding and found.outcomes is None:
         texts.append('No dose is recommended, because the table has no "dlt" column.')
@@ -102,7 +105,8 @@ def analysis_parts(found: Findings, fits: dict[str, Fit], options: Options) -> l
     if design and advice and not advice.stop:
         parts += section("The next pathways", pathway_parts(design, found.outcomes, options, 1))
     if response := fits.get(_RESPONSE):
-        parts += section(_RESPONSE, illustrated(_body(response), pictures(response)))
+        looks = pictures(found.response_state) if found.response_state else []
+        parts += section(_RESPONSE, illustrated(_body(response), looks + pictures(response)))
     parts += section("Sensitivity to the prior", _sensitivity(found, fits, options))
     groups: dict[str, Any] = {
         "Safety monitoring": found.monitors,

@@ -1,7 +1,7 @@
 """What every response rule offers, however many looks it has."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 from pydantic import model_validator
 
@@ -11,6 +11,7 @@ from bayestrial.estimators.selection import Filter
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.hierarchical import HierarchicalRates
 from bayestrial.priors import Beta, Proper
+from bayestrial.registry import Kinds
 from bayestrial.response.boundary import Boundary, Chances
 from bayestrial.response.reading import Code, read_responses
 from bayestrial.response.state import ResponseState
@@ -120,6 +121,10 @@ class ResponseRule(Spec, ABC):
     def terms(self) -> list[str]:
         """The sentences that state the criterion, for `describe`."""
 
+    @abstractmethod
+    def verdict(self, data: Counts) -> tuple[bool | None, float | None]:
+        """Whether the data are a success, and its predictive probability; None where unknown."""
+
     def departures(self, patients: int) -> list[str]:
         """Sentences on what is done when the last look is at `patients`, if that is unplanned."""
         return []
@@ -136,6 +141,11 @@ class ResponseRule(Spec, ABC):
     def needed(self, so_far: int) -> int | None:
         """The same among `so_far` patients, if the trial has gone past its planned size."""
         return self.boundary(max(so_far, self.boundary().size)).needed if self.decides else None
+
+    def usual_rates(self) -> list[float]:
+        """The true rates at which operating characteristics are shown by default."""
+        around = [round((self.threshold or 0) + step, 12) for step in (-0.1, 0, 0.1, 0.2)]
+        return list(self.true_rates) or [rate for rate in around if 0 <= rate <= 1]
 
     def describe(self) -> list[str]:
         """The rule in sentences, fit for a protocol."""
@@ -185,3 +195,6 @@ class ResponseRule(Spec, ABC):
         """
         rule = self if total is None else self.sized(total)
         return rule.boundary(total).chances(checked(Rate, rate, "rate"), treated)
+
+
+AnyResponse = Annotated[ResponseRule, Kinds(ResponseRule, "design", default="posterior")]

@@ -75,7 +75,7 @@ def _patients(
             return "yes" if cells.flag(cell) else "no"
         return "yes" if cells.choice(cell, (*yes, *no, *out)) in yes else "no"
 
-    names, outcome = table.patients(), table.parse("response", read)
+    names, outcome = table.patients(), table.parse("response", read, keep=(*yes, *no, *out))
     if (outcome == "out").any():
         log.info("Not evaluable for response, and left out: %s.", listed(names[outcome == "out"]))
     return pd.DataFrame(

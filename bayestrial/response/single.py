@@ -1,9 +1,9 @@
 """The phase II decision at one look, on the posterior probability of a response rate."""
 
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from bayestrial.data.events import Counts
 from bayestrial.errors import InputError
@@ -35,6 +35,7 @@ class Response(ResponseRule):
     6
     """
 
+    design: Literal["posterior"] = Field("posterior", exclude=True, repr=False)
     prior: Beta = Beta(a=1, b=1)
     threshold: Probability | None = None
     certainty: Probability | None = None
@@ -68,6 +69,11 @@ class Response(ResponseRule):
             count = "no number of responders" if needed is None else f"{needed} or more responders"
             sentences.append(f"Among {plural(self.max_patients, 'patient')}, {count} will do.")
         return sentences
+
+    def verdict(self, data: Counts) -> tuple[bool | None, float | None]:
+        if self.certainty is None:
+            return None, None
+        return bool(self.succeeds(np.array(data.events), data.patients)), self.predictive(data)
 
     def succeeds(self, responders: Array, patients: int) -> Array:
         """Whether each count of responders among `patients` meets the criterion."""

@@ -207,6 +207,13 @@ class ResponseState(Result):
         return [*said, f"{outlook}."]
 
 
+CLAUSES = {
+    "continue": "the trial continues",
+    "wait": "the trial waits for pending responses",
+    "futility": "the trial stops for futility",
+    "success": "the trial succeeds",
+    "failure": "the trial ends without success",
+}
 _HEADLINES = {
     "wait": "Wait, and treat no more patients",
     "futility": "Stop for futility",

@@ -50,6 +50,7 @@ class Result(ABC):
 _TITLES = {
     "dose_finding": "Dose finding",
     "response": "Response",
+    "response_design": "Response design",
     "any_monitor": "All monitors together",
 }
 _GROUPS = {"monitor": "Monitor", "endpoint": "Endpoint"}

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any, overload
 
 from bayestrial.data import cells
+from bayestrial.data.events import Counts
 from bayestrial.errors import InputError, log
 from bayestrial.files.tables import Source
 from bayestrial.monitoring.apply import rule_status
@@ -17,6 +18,11 @@ from bayestrial.monitoring.histories import Histories
 from bayestrial.monitoring.status import Status
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.monitoring.timed_status import TimedStatus
+from bayestrial.response.base import ResponseRule
+from bayestrial.response.design_table import ResponseDesign, response_design
+from bayestrial.response.state import ResponseState
+from bayestrial.response.reading import has_responses
+from bayestrial.response.sequential import SequentialRule
 from bayestrial.results import Result, Results
 from bayestrial.sizing.power import Power
 from bayestrial.sizing.sample_size import SampleSize, Treated, sample_size
@@ -24,6 +30,7 @@ from bayestrial.text import listed
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Trial
 
+RESPONSE_DESIGN = "response_design"
 Watched = TrialData | Histories | Source
 Day = datetime.date | str | None
 
@@ -36,30 +43,38 @@ def boundaries(subject: CountRule) -> CountBoundary: ...
 def boundaries(subject: TimedRule) -> TimedBoundary: ...
 @overload
 def boundaries(subject: Rule) -> CountBoundary | TimedBoundary: ...
-def boundaries(subject: Rule | Trial) -> Result:
-    """The boundary of a safety rule, or of each rule of a trial and its BOIN design, by name.
+@overload
+def boundaries(subject: SequentialRule) -> ResponseDesign: ...
+def boundaries(subject: Rule | SequentialRule | Trial) -> Result:
+    """The boundary of a safety rule or a phase II design, or each boundary of a trial, by name.
 
     Parameters
     ----------
-    subject : Rule or Trial
-        One safety rule, or a trial.
+    subject : Rule, SequentialRule or Trial
+        One safety rule, one phase II design with interim looks, or a trial.
 
     Returns
     -------
-    CountBoundary, TimedBoundary or Results
-        For a trial, each rule's boundary by its name, and any decision table as `dose_finding`.
+    CountBoundary, TimedBoundary, ResponseDesign or Results
+        For a trial, each rule's boundary by its name, any decision table as `dose_finding`,
+        and any phase II design as `response_design`.
 
     Examples
     --------
     >>> rule = bt.Pocock(null_rate=0.2, alpha=0.05, max_patients=20)
     >>> table = bt.boundaries(rule).table
     """
+    if isinstance(subject, SequentialRule):
+        return response_design(subject)
     if not isinstance(subject, Trial):
         return rule_boundary(_one(subject, Rule, "a monitoring rule"))
     design, rules = subject.dose_finding, subject.monitor
     parts: dict[str, Result] = {}
     if design and (table := design.decision_table()) is not None:
         parts["dose_finding"] = table
+    if sequential := _sequential(subject):
+        with about("response"):
+            parts[RESPONSE_DESIGN] = response_design(sequential)
     for name, rule in (rules if parts else subject.needs("monitor.NAME", rules)).items():
         with about(f"monitor.{name}"):
             parts[name] = rule_boundary(rule)
@@ -67,20 +82,22 @@ def boundaries(subject: Rule | Trial) -> Result:
 
 
 @overload
-def monitor(subject: Trial, data: Watched, *, as_of: Day = None) -> Results[Status]: ...
+def monitor(subject: Trial, data: Watched, *, as_of: Day = None) -> Results[Any]: ...
 @overload
 def monitor(subject: CountRule, data: Watched, *, as_of: Day = None) -> CountStatus: ...
 @overload
 def monitor(subject: TimedRule, data: Watched, *, as_of: Day = None) -> TimedStatus: ...
 @overload
 def monitor(subject: Rule, data: Watched, *, as_of: Day = None) -> Status: ...
+@overload
+def monitor(subject: ResponseRule, data: Watched | Counts, *, as_of: Day = None) -> ResponseState: ...
 def monitor(
-    subject: Rule | Trial,
-    data: TrialData | Histories | Source,
+    subject: Rule | ResponseRule | Trial,
+    data: TrialData | Histories | Counts | Source,
     *,
     as_of: datetime.date | str | None = None,
 ) -> Result:
-    """Apply a safety rule, or each rule of a trial, to the patients so far.
+    """Apply a safety rule, a response rule, or each rule of a trial, to the patients so far.
 
     Parameters
     ----------
@@ -103,16 +120,46 @@ def monitor(
     True
     """
     date = _date(as_of)
+    if isinstance(subject, ResponseRule):
+        return _response_state(Trial(response=subject), data, date)
     if not isinstance(subject, Trial):
         rule = _one(subject, Rule, "a monitoring rule")
         if not isinstance(data, Histories):
             data = _histories(Trial(monitor={"rule": rule}), data)["rule"]
         return rule_status(rule, data, date)
-    parts = {}
-    for name, histories in _histories(subject, data).items():
-        with about(f"monitor.{name}"):
-            parts[name] = rule_status(subject.monitor[name], histories, date)
+    parts: dict[str, Result] = {}
+    looks, data = _sequential(subject), _read(subject, data)
+    if subject.monitor or not looks:
+        for name, histories in _histories(subject, data).items():
+            with about(f"monitor.{name}"):
+                parts[name] = rule_status(subject.monitor[name], histories, date)
+    if looks and parts and (date or data.table is None or not has_responses(data.table)):
+        why = "responses have no dates" if date else "there is no data for it"
+        log.warning("The looks of [response] are NOT checked: %s.", why)
+    elif looks:
+        parts[RESPONSE_DESIGN] = _response_state(subject, data, date)
     return Results(parts)
+
+
+def _sequential(trial: Trial) -> SequentialRule | None:
+    """The trial's phase II design, if it has interim looks."""
+    if not isinstance(trial.response, SequentialRule):
+        return None
+    if RESPONSE_DESIGN in trial.monitor:
+        raise InputError(f"[monitor.{RESPONSE_DESIGN}] has the name of a result; rename it")
+    return trial.response
+
+
+def _response_state(trial: Trial, data: Any, as_of: datetime.date | None) -> Result:
+    if as_of is not None:
+        raise InputError("responses have no dates, so their looks cannot be judged as of a date")
+    if not isinstance(data, Counts):
+        patients = _read(trial, data)
+        if patients.table is None:
+            raise InputError("monitoring needs a patient table; give one")
+        data = patients.response
+    with about("response"):
+        return trial.needs("response", trial.response).state(data)
 
 
 @overload

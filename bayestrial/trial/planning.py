@@ -14,13 +14,13 @@ from bayestrial.planning.characteristics import (
     design_characteristics,
 )
 from bayestrial.planning.response_characteristics import response_characteristics
-from bayestrial.response.single import Response
+from bayestrial.response.base import ResponseRule
 from bayestrial.results import Result, Results
 from bayestrial.trial.trial import Trial
 
 
 def operating_characteristics(
-    subject: Trial | Design | Mapping[str, Design] | Response | Rule,
+    subject: Trial | Design | Mapping[str, Design] | ResponseRule | Rule,
     truth: Scenarios | None = None,
     *,
     method: Method = "auto",
@@ -42,7 +42,7 @@ def operating_characteristics(
         and all(isinstance(d, Design) for d in subject.values())
     ):
         return compare_designs(subject, truth, method=method, **how)
-    if isinstance(subject, Response):
+    if isinstance(subject, ResponseRule):
         return response_characteristics(subject, _rates(truth))
     if isinstance(subject, Rule):
         return rule_characteristics(subject, _rates(truth), **how)
@@ -79,7 +79,7 @@ def _planned(trial: Trial) -> dict[tuple[str, ...], Any]:
     if not found:
         raise InputError("the trial file has no design and no rule; add one")
     response = found.get(("response",))
-    if response and len(found) > 1 and None in (response.certainty, response.max_patients):
+    if response and len(found) > 1 and not response.decides:
         log.info("Skipped [response]: it needs certainty and max_patients.")
         del found["response",]
     return found

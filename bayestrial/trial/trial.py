@@ -15,7 +15,7 @@ from bayestrial.files.tables import Source, read_table
 from bayestrial.files.toml import read_toml
 from bayestrial.monitoring.kinds import AnyRule
 from bayestrial.sizing.power import Power
-from bayestrial.response.single import Response
+from bayestrial.response.base import AnyResponse
 from bayestrial.spec import Spec
 from bayestrial.summaries.kinds import AnySummary
 from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown
@@ -48,7 +48,7 @@ class Trial(Spec):
     columns: dict[str, str] = {}
     tables: dict[str, LongTable] = {}
     dose_finding: AnyDesign | None = None
-    response: Response | None = None
+    response: AnyResponse | None = None
     monitor: dict[str, AnyRule] = {}
     power: dict[str, Power] = {}
     endpoint: dict[str, AnyEndpoint] = {}

@@ -33,6 +33,8 @@ def _decision(result: Sensitivity, decision: Any) -> str:
     case = result._case
     if isinstance(case, DoseCase):
         return "no dose" if decision is None else style.wrapped(f"dose {decision}", 24, 1)
+    if isinstance(decision, str):
+        return decision
     limit = case.subject.certainty
     return f"P {'>' if decision else chr(0x2264)} {rounded(limit, '.3g')}"
 
