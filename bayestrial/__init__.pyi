@@ -11,9 +11,6 @@ from .designs.decision_table import DecisionTable as DecisionTable
 from .designs.ewoc import EWOC as EWOC
 from .designs.interval import IntervalDesign as IntervalDesign
 from .designs.recommendation import Recommendation as Recommendation
-from .designs.response import Response as Response
-from .designs.stopping import EnoughAtDose as EnoughAtDose
-from .designs.stopping import TooToxic as TooToxic
 from .designs.storer import Storer as Storer
 from .designs.three_plus_three import ThreePlusThree as ThreePlusThree
 from .errors import InputError as InputError
@@ -59,6 +56,13 @@ from .priors import Gamma as Gamma
 from .priors import Normal as Normal
 from .reporting.plots import plot as plot
 from .reporting.report import report as report
+from .response.base import ResponseRule as ResponseRule
+from .response.bop2 import BOP2 as BOP2
+from .response.design_table import ResponseDesign as ResponseDesign
+from .response.predictive import PredictiveProbability as PredictiveProbability
+from .response.simon import Simon as Simon
+from .response.single import Response as Response
+from .response.state import ResponseState as ResponseState
 from .rules.elimination import Elimination as Elimination
 from .rules.steps import Coherence as Coherence
 from .rules.steps import MaxStep as MaxStep
@@ -68,13 +72,6 @@ from .rules.stopping import EnoughAtDose as EnoughAtDose
 from .rules.stopping import TooToxic as TooToxic
 from .sizing.power import Power as Power
 from .sizing.sample_size import SampleSize as SampleSize
-from .response.base import ResponseRule as ResponseRule
-from .response.bop2 import BOP2 as BOP2
-from .response.design_table import ResponseDesign as ResponseDesign
-from .response.predictive import PredictiveProbability as PredictiveProbability
-from .response.simon import Simon as Simon
-from .response.single import Response as Response
-from .response.state import ResponseState as ResponseState
 from .trial.analysis import endpoints as endpoints
 from .trial.analysis import match_controls as match_controls
 from .trial.analysis import summarise as summarise

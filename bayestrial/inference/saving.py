@@ -23,8 +23,8 @@ from bayestrial.models.dose import AnyDoseModel, DoseModel
 from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.hierarchical import HierarchicalRates
 from bayestrial.models.question import Question
-from bayestrial.spec import check_saveable, checked
 from bayestrial.response.base import AnyResponse, ResponseRule
+from bayestrial.spec import check_saveable, checked
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -20,9 +20,9 @@ from bayestrial.monitoring.timed import TimedRule
 from bayestrial.monitoring.timed_status import TimedStatus
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.design_table import ResponseDesign, response_design
-from bayestrial.response.state import ResponseState
 from bayestrial.response.reading import has_responses
 from bayestrial.response.sequential import SequentialRule
+from bayestrial.response.state import ResponseState
 from bayestrial.results import Result, Results
 from bayestrial.sizing.power import Power
 from bayestrial.sizing.sample_size import SampleSize, Treated, sample_size
@@ -90,7 +90,9 @@ def monitor(subject: TimedRule, data: Watched, *, as_of: Day = None) -> TimedSta
 @overload
 def monitor(subject: Rule, data: Watched, *, as_of: Day = None) -> Status: ...
 @overload
-def monitor(subject: ResponseRule, data: Watched | Counts, *, as_of: Day = None) -> ResponseState: ...
+def monitor(
+    subject: ResponseRule, data: Watched | Counts, *, as_of: Day = None
+) -> ResponseState: ...
 def monitor(
     subject: Rule | ResponseRule | Trial,
     data: TrialData | Histories | Counts | Source,

@@ -14,8 +14,8 @@ from bayestrial.estimators.selection import Filter, overlap
 from bayestrial.files.tables import Source, read_table
 from bayestrial.files.toml import read_toml
 from bayestrial.monitoring.kinds import AnyRule
-from bayestrial.sizing.power import Power
 from bayestrial.response.base import AnyResponse
+from bayestrial.sizing.power import Power
 from bayestrial.spec import Spec
 from bayestrial.summaries.kinds import AnySummary
 from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown
