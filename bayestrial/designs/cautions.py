@@ -10,6 +10,7 @@ from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.states import States
 from bayestrial.designs.decider import Decider
 from bayestrial.designs.history import beginning, cohorts_of, decide_next, replay
+from bayestrial.designs.misfit import misfit_cautions
 from bayestrial.text import listed, plural
 
 
@@ -21,7 +22,7 @@ def design_cautions(design: Decider) -> list[str]:
 
 def cautions(design: Decider, data: Outcomes, decisions: Decisions) -> list[str]:
     """Warnings about `decisions`, the design's answer to `data`."""
-    found = [*design_cautions(design), *_departures(design, data)]
+    found = [*design_cautions(design), *misfit_cautions(design, data), *_departures(design, data)]
     dose, cohorts = decisions.dose[0], cohorts_of(design, data)
     if decisions.near_tie[0]:
         found.append(
@@ -56,12 +57,23 @@ def _about_the_end(design: Decider, data: Outcomes, decisions: Decisions) -> lis
         return found
     if all(patient.position != dose for patient in data.patients):
         found.append(f"No patient has had {design.dose_name(dose)}.")
+    if design.steered_by_model and dose == advised != decisions.chosen[0]:
+        found.append(_set_by_a_rule(design, decisions))
     if not decisions.final[0] and design.space.steps[advised, dose]:
         found.append(
             f"The dose selected is above {design.dose_name(advised)}, which the design last "
             "advised."
         )
     return found
+
+
+def _set_by_a_rule(design: Decider, decisions: Decisions) -> str:
+    rule, own = decisions.advised_by(0).replace("_", " "), design.dose_name(decisions.chosen[0])
+    has_key = bool(decisions.final[0]) and "final_selection" in type(design).model_fields
+    return (
+        f'The rule "{rule}", not the model, set the MTD: the model alone selects {own}.'
+        + ' To leave the final selection to the model, set final_selection = "model".' * has_key
+    )
 
 
 def _uncounted(design: Decider, data: Outcomes) -> list[str]:

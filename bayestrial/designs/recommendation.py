@@ -13,6 +13,7 @@ from bayestrial.decisions.decisions import Decisions
 from bayestrial.designs.cautions import cautions, is_provisional
 from bayestrial.designs.decider import Decider
 from bayestrial.designs.history import decide_next, replay
+from bayestrial.designs.misfit import predictive_check
 from bayestrial.errors import InputError
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive, Probability, checked
@@ -111,19 +112,23 @@ class Recommendation(Result):
             "dose": dose_label(self.design),
             "dlts": "DLTs",
             "plugin": "Plug-in",
-            "lower": f"{share} lower",
-            "upper": f"{share} upper",
+            "hpd_lower": f"{share} HPD from",
+            "hpd_upper": "to",
             "p_above_target": f"P(rate > {self.design.target:g})",
+            "p_predictive": "P(so many DLTs)",
         }
+        shown = informed(self.design, self._estimates).drop(columns=["lower", "upper"])
+        first = [*self.data.by_dose(), "mean", "hpd_lower", "hpd_upper"]
         return [
             Text(self._headline(), "lead"),
             Text(self.reason),
             *(Text(warning, "warning") for warning in self.warnings),
             *map(Text, self.data.remarks()),
             Grid(
-                informed(self.design, self._estimates),
+                shown[[*first, *shown.columns.drop(first)]],
                 labels,
-                caption="Posterior DLT rates (exact; equal tails)",
+                caption="DLT rates: the exact posterior mean and highest posterior density (HPD) "
+                "interval",
             ),
             Text(self.design.model.describe(), "note"),
         ]
@@ -150,12 +155,16 @@ def recommend(
     used = data.only(p for p in data.patients if p.counted or not design.steered_by_model)
     posterior = design.model.exact(used)
     lower, upper = posterior.quantile([(1 - level) / 2, (1 + level) / 2])
+    hpd_lower, hpd_upper = posterior.hpd(level)
     estimates = used.by_dose().assign(
         plugin=posterior.plugin,
         mean=posterior.mean,
         lower=lower,
         upper=upper,
         p_above_target=posterior.p_above(design.target),
+        hpd_lower=hpd_lower,
+        hpd_upper=hpd_upper,
+        p_predictive=predictive_check(posterior, used),
     )
     stop = bool(decisions.ended[0])
     return Recommendation(

@@ -1,1 +1,1 @@
-"""Sampling, its checks, and prior sensitivity."""
+"""Sampling, its checks, and fits."""

@@ -17,7 +17,6 @@ from bayestrial.estimators.time_to_event import TimeToEventResult
 from bayestrial.files.writing import replacing
 from bayestrial.inference.dose_fit import DoseFit
 from bayestrial.inference.fit import Fit
-from bayestrial.inference.sensitivity_table import Sensitivity
 from bayestrial.monitoring.boundaries import CountBoundary, TimedBoundary
 from bayestrial.monitoring.characteristics import RuleCharacteristics
 from bayestrial.monitoring.count_status import CountStatus
@@ -41,6 +40,7 @@ from bayestrial.response.design_table import ResponseDesign
 from bayestrial.response.state import ResponseState
 from bayestrial.results import Result, Results
 from bayestrial.results.base import section_title
+from bayestrial.robustness.sensitivity import Sensitivity
 from bayestrial.summaries.events import EventsResult
 from bayestrial.summaries.pharmacokinetics import PharmacokineticsResult
 from bayestrial.summaries.recruitment import RecruitmentResult

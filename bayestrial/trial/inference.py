@@ -6,15 +6,15 @@ from typing import Any
 from bayestrial.designs.reading import has_outcomes
 from bayestrial.errors import InputError, log
 from bayestrial.estimators.base import Endpoint
-from bayestrial.inference.cases import case_of
 from bayestrial.inference.fit import Fits
 from bayestrial.inference.sampling import CHAINS, DRAWS, Sampler
-from bayestrial.inference.sensitivity import study
 from bayestrial.inference.subjects import Subject, fit_subject
 from bayestrial.monitoring.base import Rule
 from bayestrial.planning.grid import Vary, as_lists
 from bayestrial.response.reading import has_responses
 from bayestrial.results import Result, Results
+from bayestrial.robustness.cases import case_of
+from bayestrial.robustness.study import study
 from bayestrial.spec import Probability, checked
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Study, Trial

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from bayestrial.inference.cases import DoseCase, QuestionCase
-from bayestrial.inference.sensitivity_table import PriorRow, Sensitivity
-from bayestrial.inference.tipping import Stretches
 from bayestrial.reporting.pictures import style
+from bayestrial.robustness.cases import DoseCase, QuestionCase
+from bayestrial.robustness.sensitivity import PriorRow, Sensitivity
+from bayestrial.robustness.tipping import Stretches
 from bayestrial.text import percent, rounded
 
 MOST_LABELS = 30

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayestrial.designs.recommendation import dose_label
-from bayestrial.inference.cases import Case, DoseCase
-from bayestrial.inference.tipping import Stretches
 from bayestrial.planning.grid import shown
 from bayestrial.results import Block, Grid, Result, Text
+from bayestrial.robustness.cases import Case, DoseCase
+from bayestrial.robustness.tipping import Stretches
 from bayestrial.text import listed, plural
 
 if TYPE_CHECKING:

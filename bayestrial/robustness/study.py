@@ -7,15 +7,15 @@ import numpy as np
 
 from bayestrial import limits
 from bayestrial.errors import InputError, log
-from bayestrial.inference.cases import Case, DoseCase
 from bayestrial.inference.fit import Fit
 from bayestrial.inference.sampling import Sampler
-from bayestrial.inference.sensitivity_table import PriorRow, Sensitivity
 from bayestrial.inference.stack import quiet
-from bayestrial.inference.tipping import Stretches, search
 from bayestrial.numerics import Array
 from bayestrial.planning.grid import Vary, as_lists, combinations, shown
 from bayestrial.planning.pathways import path_keys
+from bayestrial.robustness.cases import Case, DoseCase
+from bayestrial.robustness.sensitivity import PriorRow, Sensitivity
+from bayestrial.robustness.tipping import Stretches, search
 from bayestrial.workers import progress
 
 if TYPE_CHECKING:
