@@ -20,6 +20,7 @@ from .estimators.time_to_event import TimeToEvent as TimeToEvent
 from .extending import register as register
 from .inference.saving import load_fit as load_fit
 from .models.beta_binomial import BetaBinomial as BetaBinomial
+from .models.custom import CustomCurve as CustomCurve
 from .models.dose import Tail as Tail
 from .models.hazard import PiecewiseHazard as PiecewiseHazard
 from .models.hierarchical import HierarchicalRates as HierarchicalRates

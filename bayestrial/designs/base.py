@@ -177,7 +177,10 @@ class Design(Decider):
 
     def settings(self) -> list[str]:
         """The names, beside the design's own keys, that `varied` takes."""
-        return [*self.model.settings(), *(["certainty", "limit"] if self.toxic_rules() else [])]
+        return [
+            *self.model.setting_names(),
+            *(["certainty", "limit"] if self.toxic_rules() else []),
+        ]
 
     def varied(self, name: str, value: Any) -> Self:
         """A copy with one key changed: of the prior, the model, the stop rule or the design."""
@@ -186,7 +189,7 @@ class Design(Decider):
                 known = [*self.settings(), *type(self).model_fields]
                 raise InputError(f'cannot vary "{name}". {suggest(name, known)}')
             return self.replace(**{name: value})
-        if name in self.model.settings():
+        if name in self.model.setting_names():
             return self.replace(model=self.model.varied(name, value))
         first = self.toxic_rules()[0]
         changed = first.replace(**{name: value})

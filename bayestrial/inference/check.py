@@ -17,7 +17,7 @@ MOST_ERRORS = 4.5  # a right sample passes 100 such comparisons 999 times in 1,0
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-PROBABILITIES = ("rate", "survival", "incidence", "centre")
+PROBABILITIES = ("rate", "response_rate", "survival", "incidence", "centre")
 
 
 @dataclass(frozen=True)
@@ -66,16 +66,22 @@ class Check:
 def check_sample(idata: "xr.DataTree", summary: pd.DataFrame, exact: Posterior) -> Check:
     """Compare every mean, and five quantiles of each parameter."""
     gaps, ess = [], summary[["ess_bulk", "ess_tail"]].min(axis=1)
+    numerical = exact.errors()
+
+    def beyond(gap: Any, name: str, kind: int) -> Any:
+        """The part of a gap that the exact posterior's own numerical error cannot explain."""
+        return np.maximum(np.abs(gap) - np.ravel(numerical.get(name, (0, 0))[kind]), 0)
+
     for name, (mean, sd) in exact.moments().items():
         count = ess[[name]].to_numpy()
         # A rate that is nearly always 0 has its mean set by a few draws, each of which may be 1.
         error = np.hypot(np.ravel(sd) / np.sqrt(count), (name in PROBABILITIES) * 1.5 / count)
-        gaps.append((summary["mean"][[name]].to_numpy() - np.ravel(mean)) / error)
+        gaps.append(beyond(summary["mean"][[name]].to_numpy() - np.ravel(mean), name, 0) / error)
     for name, cdf in exact.cdfs().items():
         draws = idata["posterior"][name].transpose("chain", "draw", ...).to_numpy()
         for share, value in zip(QUANTILES, np.quantile(draws, QUANTILES, axis=(0, 1)), strict=True):
             error = np.sqrt(share * (1 - share) / ess[[name]].to_numpy())
-            gaps.append((np.ravel(cdf(value)) - share) / error)
+            gaps.append(beyond(np.ravel(cdf(value)) - share, name, 1) / error)
     varying = summary.sd > 0
     return Check(
         max_z=float(np.abs(np.concatenate(gaps)).max()),

@@ -161,7 +161,7 @@ class DoseModel(Model):
         ]
         return Estimates.joined(parts).rows(np.argsort(np.concatenate(groups))[kind])
 
-    def settings(self) -> list[str]:
+    def setting_names(self) -> list[str]:
         """The names that `varied` takes."""
         return [*self.prior_settings(), *type(self).model_fields]
 
@@ -199,9 +199,9 @@ def observe(rate: Any, data: Outcomes, unlisted_rate: Any = None, chances: Any =
     unlisted_rate
         The DLT rate at each amount of `unlisted_counts`, if there are any.
     chances
-        With efficacy, the chance of each complete outcome, in the order N, T, E, B, as
-        (category, dose). The responses are binomial draws given the DLTs, among the patients whose
-        response is known, so a pending response says nothing of the response rate.
+        With efficacy, the chance of each complete outcome, in the order N, T, E, B, at the
+        doses and then at the unlisted amounts. The responses are binomial draws given the DLTs,
+        among the patients whose response is known.
     """
     import pymc as pm
 
@@ -228,8 +228,12 @@ def observe(rate: Any, data: Outcomes, unlisted_rate: Any = None, chances: Any =
         totals = counts.sum(axis=0), counts[WITH_DLT].sum(axis=0)
         binomial("unlisted_dlts", "unlisted_patients", totals, unlisted_rate, "unlisted")
     if chances is not None:
+        listed, others = len(data.doses), unlisted_counts(tally)[1]
         for dlt, group in enumerate(["without_dlt", "with_dlt"]):
-            without, responded = tally.counts[0, [dlt, dlt + 2]]
             given = chances[dlt + 2] / inside(chances[dlt] + chances[dlt + 2])
-            totals = without + responded, responded
-            binomial(f"responses_{group}", f"assessed_{group}", totals, given, "dose")
+            places = [("", tally.counts[0], given[:listed], "dose")]
+            places += [("unlisted_", others, given[listed:], "unlisted")] * bool(tally.unlisted)
+            for prefix, counts, p, dims in places:
+                totals = counts[dlt] + counts[dlt + 2], counts[dlt + 2]
+                names = f"{prefix}responses_{group}", f"{prefix}assessed_{group}"
+                binomial(*names, totals, p, dims)

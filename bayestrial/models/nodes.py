@@ -20,6 +20,7 @@ class Nodes:
     """
 
     terms: Array
+    categories: int = 2
 
     @classmethod
     def of(cls, log_rate: Array, log_rest: Array, log_weight: Array) -> "Nodes":
@@ -27,7 +28,8 @@ class Nodes:
 
     @property
     def rates(self) -> Array:
-        return np.exp(self.terms[len(self.terms) // 2 : -1])
+        """The DLT rate, which is the chance of the last category, as (dose, node)."""
+        return np.exp(self.terms[-1 - (len(self.terms) - 1) // self.categories : -1])
 
     def log_mass(self, tally: Tally) -> Array:
         """The log of weight times likelihood, as (trial, node): one matrix product."""
