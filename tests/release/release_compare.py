@@ -14,7 +14,7 @@ EXACT = 1e-6  # absolute, and relative for figures above 1
 ERRORS = 5 * math.sqrt(2)  # five standard errors of the difference between two runs
 DRAWS = 1_000  # the effective draws that a fit is taken to have
 LEAST_TRIALS = 2_000  # of any recorded simulation
-MOST_PATIENTS = 60  # of any recorded design
+MOST_PATIENTS = 45  # of the design that is pruned
 
 WORDING = {"reason", "sentence", "description", "title", "ess_method", "diagnosis"}
 SENTENCES = {"warnings", "flags"}  # none may be lost
@@ -105,8 +105,9 @@ def _aligned(then, now):
             record["summary"] = {row.get("variable"): row for row in record["summary"]}
         if "dropped" in record and isinstance(record.get("sample_size"), list):
             record["sample_size"] = {r["patients"]: r["probability"] for r in record["sample_size"]}
-    if then.get("method") in ("pruned", "simulate"):
-        for key in {"p_stop", "sample_size"} & then.keys() & now.keys():
+    # An end that no trial reaches is not listed, so its absence is a chance of 0, not a lost key.
+    for key in ("p_stop", "sample_size"):
+        if isinstance(then.get(key), dict) and isinstance(now.get(key), dict):
             never = dict.fromkeys([*then[key], *now[key]], 0.0)
             then[key], now[key] = never | then[key], never | now[key]
     return then, now

@@ -33,6 +33,7 @@ def always(line, then):
         *calls("worked_planning"),
         *calls("pruned"),
         *calls("sampled", always),
+        *calls("sampled_trials", always),
     ],
 )
 def test_command(line, then):
