@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 from bayestrial.numerics import Array
 
 COPIES = 8  # shifted copies of a lattice, whose disagreement measures the error
-TAIL = 6.0  # the points' density has tails like Student's t with this many degrees of freedom
 WIDTH = 0.6  # makes the points a little wider than a standard normal
+GUARD = 1 / 8  # the proportion of points in each of the two frames that guard a fitted one
 FEWEST = 0.03  # a frame is fitted to at least this proportion of the points
 
 
@@ -43,14 +44,19 @@ def _generator(size: int, dimensions: int) -> Array:
     return np.array(chosen)
 
 
-@lru_cache(maxsize=4 * COPIES)
+@lru_cache(maxsize=8 * COPIES)
 def standard_points(size: int, dimensions: int, copy: int) -> tuple[Array, Array]:
     """One copy of the lattice about the origin, as (point, axis), and each point's log volume."""
     shift = np.random.Generator(np.random.PCG64(copy)).random(dimensions)
     unit = (np.arange(size)[:, None] * _generator(size, dimensions) % size / size + shift) % 1
-    angle = (np.log(unit) - np.log1p(-unit)) / TAIL
-    stretch = WIDTH * np.cosh(angle) / (unit * (1 - unit))
-    return WIDTH * TAIL * np.sinh(angle), np.log(stretch).sum(axis=1) - np.log(size)
+    points = 6 * WIDTH * np.sinh(special.logit(unit) / 6)  # tails like Student's t on 6 degrees
+    return points, -np.log(size * standard_density(points))
+
+
+def standard_density(points: Array) -> Array:
+    """The density that the standard points follow, at (point, axis)."""
+    square = 1 + (points / (6 * WIDTH)) ** 2
+    return (1 / (4 * WIDTH * square * np.sqrt(square) * (4 * square - 3) ** 2)).prod(axis=1)
 
 
 @dataclass(frozen=True)
@@ -82,9 +88,34 @@ class Frame:
     def place(self, points: Array) -> Array:
         return points @ self.factor.T + self.centre
 
+    def density(self, placed: Array) -> Array:
+        """The density that this frame's points follow, at (point, axis)."""
+        points = (placed - self.centre) @ np.linalg.inv(self.factor).T
+        return standard_density(points) * np.exp(-self.log_volume)
+
+    def widened(self) -> "Frame":
+        """A frame that is wider and less correlated, to hold the arms of a curved posterior."""
+        covariance = self.factor @ self.factor.T
+        return Frame.of(
+            self.centre, np.linalg.cholesky(covariance + np.diag(covariance.diagonal()))
+        )
+
     def within(self, move: "Frame") -> "Frame":
         """The frame that is `move` in the coordinates of this one."""
         return Frame.of(self.place(move.centre), self.factor @ move.factor)
+
+
+def guarded_points(frame: Frame, prior: Frame, size: int, copy: int) -> tuple[Array, Array]:
+    """About `size` points, most of them in `frame`, and each point's log volume.
+
+    Some are in a wider frame and some in the `prior`'s, so that no part of a posterior is missed.
+    """
+    shares = [(frame, 1.0)]
+    if frame != prior:
+        shares = [(frame, 1 - 2 * GUARD), (frame.widened(), GUARD), (prior, GUARD)]
+    sizes = [(each, prime_below(int(size * share))) for each, share in shares]
+    points = np.vstack([f.place(standard_points(n, f.dimensions, copy)[0]) for f, n in sizes])
+    return points, -np.log(sum(n * each.density(points) for each, n in sizes))
 
 
 def fitted_frames(points: Array, log_mass: Array) -> tuple[Array, Array, Array, Array]:

@@ -22,7 +22,7 @@ from bayestrial.models.lattice import (
     COPIES,
     Frame,
     fitted_frames,
-    prime_below,
+    guarded_points,
     rounded,
     standard_points,
 )
@@ -76,9 +76,9 @@ def event_rates(chances: Array) -> Array:
     return np.minimum([chances[categories].sum(axis=0) for categories in events], 1)
 
 
-def _cloud(density: Density, frame: Frame, points: Array, log_volume: Array) -> Cloud:
+def _cloud(density: Density, points: Array, log_volume: Array) -> Cloud:
     parts = [
-        density.at(frame.place(points[start : start + POINTS_AT_ONCE]))
+        density.at(points[start : start + POINTS_AT_ONCE])
         for start in range(0, len(points), POINTS_AT_ONCE)
     ]
     log_prior, parameters, chances = (
@@ -90,7 +90,7 @@ def _cloud(density: Density, frame: Frame, points: Array, log_volume: Array) -> 
         chances = np.concatenate([chances, [chances[0] + chances[2], rates[0]]])
     terms = np.empty((chances[..., 0].size + 1, len(points)))
     np.log(np.maximum(chances, 1e-100, out=chances).reshape(-1, len(points)), out=terms[:-1])
-    terms[-1] = np.maximum(log_prior + log_volume + frame.log_volume, -1e30)
+    terms[-1] = np.maximum(log_prior + log_volume, -1e30)
     return Cloud(Nodes(terms, len(chances)), rates, parameters.T)
 
 
@@ -102,14 +102,15 @@ class _Recent:
         self._bytes, self._lock = 0, threading.Lock()
 
     def get(self, density: Density, frame: Frame, size: int, copies: range) -> Cloud:
-        """These copies of the lattice, end to end."""
+        """These copies of the lattice, end to end. With none, the pilot, which has no guards."""
         key = density, frame, size, copies
         with self._lock:
             if key in self._clouds:
                 self._clouds.move_to_end(key)
                 return self._clouds[key][0]
-        lattices = [standard_points(size, frame.dimensions, copy) for copy in copies]
-        cloud = _cloud(density, frame, *map(np.concatenate, zip(*lattices, strict=True)))
+        lattices = [guarded_points(frame, density.frame, size, copy) for copy in copies]
+        lattices = lattices or [guarded_points(frame, frame, size, 0)]
+        cloud = _cloud(density, *map(np.concatenate, zip(*lattices, strict=True)))
         cost = cloud.nodes.terms.nbytes + 2 * cloud.rates.nbytes + cloud.parameters.nbytes
         with self._lock:
             self._bytes += cost * (key not in self._clouds)
@@ -124,11 +125,12 @@ _recent = _Recent()
 
 def clouds(density: Density, frame: Frame, effort: int) -> Iterator[Cloud]:
     """Each copy of the lattice in turn."""
-    size = prime_below(EFFORTS[effort].size)
+    size = EFFORTS[effort].size
     together = min(COPIES, max(1, POINTS_AT_ONCE // size))
     for first in range(0, COPIES, together):
         cloud = _recent.get(density, frame, size, range(first, first + together))
-        yield from (cloud.part(slice(k * size, (k + 1) * size)) for k in range(together))
+        each = cloud.rates.shape[-1] // together
+        yield from (cloud.part(slice(k * each, (k + 1) * each)) for k in range(together))
 
 
 def frames_of(density: Density, tally: Tally, effort: int) -> Iterator[tuple[Frame, Array]]:
@@ -137,7 +139,7 @@ def frames_of(density: Density, tally: Tally, effort: int) -> Iterator[tuple[Fra
     waiting = [(density.frame, np.arange(len(tally)), np.zeros(len(tally), int), 0)]
     while waiting:
         frame, rows, fits, moves = waiting.pop()
-        nodes = _recent.get(density, frame, density.pilot, range(1)).nodes
+        nodes = _recent.get(density, frame, density.pilot, range(0)).nodes
         parts = [
             fitted_frames(points, nodes.log_mass(tally[rows[start : start + ROWS_AT_ONCE]]))
             for start in range(0, len(rows), ROWS_AT_ONCE)
