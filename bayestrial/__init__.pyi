@@ -9,7 +9,10 @@ from .designs.boin import BOIN as BOIN
 from .designs.crm import CRM as CRM
 from .designs.decision_table import DecisionTable as DecisionTable
 from .designs.ewoc import EWOC as EWOC
+from .designs.i3plus3 import I3Plus3 as I3Plus3
 from .designs.interval import IntervalDesign as IntervalDesign
+from .designs.keyboard import Keyboard as Keyboard
+from .designs.mtpi import MTPI as MTPI
 from .designs.recommendation import Recommendation as Recommendation
 from .designs.storer import Storer as Storer
 from .designs.three_plus_three import ThreePlusThree as ThreePlusThree

@@ -95,9 +95,7 @@ class Kinds:
             raise ValueError(f'needs the key "{self.key}", which says what kind it is')
         name = str(name)
         if name in self.own:
-            able = sorted(self.own[name], key=lambda kind: not hasattr(kind, "suits"))
-            chosen = (kind for kind in able if not hasattr(kind, "suits") or kind.suits(value))
-            return next(chosen, able[0]).model_validate(value)
+            return self._suiting(name, value).model_validate(value)
         thing = self.adopted(_named(name))
         if thing is None:
             others = [known for known, it in REGISTERED.items() if self.adopted(it) is not None]
@@ -107,6 +105,16 @@ class Kinds:
             )
         keys = {key: item for key, item in value.items() if key != self.key}
         return thing.with_keys(keys) if isinstance(thing, self.base) else thing.from_keys(keys)
+
+    def _suiting(self, name: str, keys: Mapping[str, Any]) -> Any:
+        able = sorted(self.own[name], key=lambda kind: not hasattr(kind, "suits"))
+        return next((k for k in able if not hasattr(k, "suits") or k.suits(keys)), able[0])
+
+    def sharing(self, kind: Any, keys: Mapping[str, Any]) -> Any:
+        """`kind`, or another of our classes with its name that `suits` these keys better."""
+        name = kind.model_fields[self.key].default
+        general = kind in self.own.get(name, ()) and not hasattr(kind, "suits")
+        return self._suiting(name, keys) if general else kind
 
     def name_of(self, value: Any) -> str:
         """The name under which `value` is saved. It is never that of a base class."""

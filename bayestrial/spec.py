@@ -27,7 +27,8 @@ else:
 class _RaisesInputError(ModelMetaclass):
     def __call__(cls, *args: Any, **values: Any) -> Any:
         try:
-            return super().__call__(*args, **values)
+            kind = cls.kind_for(values)  # type: ignore[attr-defined]
+            return super().__call__(*args, **values) if kind is cls else kind(*args, **values)
         except ValidationError as error:
             raise InputError(_explain(error, values)) from None
 
@@ -90,6 +91,11 @@ class Spec(BaseModel, metaclass=_RaisesInputError):
     def shared(cls, **keys: Any) -> Self:
         """The object with these keys, made once, for code that asks for it again and again."""
         return cls(**keys)
+
+    @classmethod
+    def kind_for(cls, keys: Mapping[str, Any]) -> type["Spec"]:
+        """The class that a call with these keys makes: as a rule, this one."""
+        return cls
 
     def identity(self) -> Any:
         """What must be registered for this to be saved: as a rule, its class."""

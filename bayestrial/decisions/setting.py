@@ -53,7 +53,10 @@ class Setting(Spec):
         self.model.check_doses(self.doses)
         self.position(self.start, "start")
         if not self.interval[0] <= self.target <= self.interval[1]:
-            raise ValueError("target_interval must run from below the target to above it")
+            raise ValueError(
+                "target_interval must run from below the target to above it, but "
+                f"{self.interval[0]:g} to {self.interval[1]:g} misses the target {self.target:g}"
+            )
         for name, scenario in self.scenarios.items():
             self.truth(scenario, f'the scenario "{name}"')
         return self

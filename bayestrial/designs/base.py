@@ -1,5 +1,6 @@
 """The base class of every dose-finding design."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from bayestrial import limits
@@ -65,6 +66,11 @@ class Design(Decider):
     >>> UpAndDown(doses=[10, 20, 40], target=0.3).next("10NNN").reason
     'The last cohort had 0 DLTs, so give dose 20.'
     """
+
+    @classmethod
+    def kind_for(cls, keys: Mapping[str, Any]) -> type["Design"]:
+        """The variant of the design that these keys ask for, as they would in a trial file."""
+        return DESIGNS.sharing(cls, keys)
 
     def outcomes(self, text: str = "") -> Outcomes:
         """Read patients from an outcome string.

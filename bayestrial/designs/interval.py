@@ -76,7 +76,11 @@ class IntervalDesign(Design):
     def choose(self, states: States, decisions: Decisions) -> None:
         patients, dlts = states.at(states.last)
         move = by_counts(lambda n, y: self.moves(np.maximum(n, 1), y), patients, dlts)
-        self.step(states, decisions, move, Choice(move + 1, *self.findings))
+        self.step(states, decisions, move, self.finding(move, patients, dlts))
+
+    def finding(self, move: Array, patients: Array, dlts: Array) -> Words:
+        """How each trial's reason goes on; by default, with one of `findings`."""
+        return Choice(move + 1, *self.findings)
 
     def step(self, states: States, decisions: Decisions, move: Array, finding: Words) -> None:
         """Move each trial from its last dose, and stay where a move would leave the doses."""
