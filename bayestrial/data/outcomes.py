@@ -22,9 +22,9 @@ from bayestrial.data.spaces import (
 )
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
-from bayestrial.text import listed, plural
+from bayestrial.text import listed, plural, rounded
 
-Status = Literal["DLT", "no DLT", "pending", "not evaluable"]
+Status = Literal["DLT", "no DLT", "pending", "not evaluable", "withdrawn"]
 
 _COHORT = re.compile(
     r"(?:(?P<number>[-+\N{MINUS SIGN}]?[\d.]+(?:e[-+]?\d+)?(?:\+[\d.]+)?)|(?P<name>[^:]+):)"
@@ -230,7 +230,14 @@ class Outcomes:
 
     def remarks(self) -> list[str]:
         """A sentence for each kind of patient who does not count in full."""
-        weighed = [f"{p.name} ({p.weight:.2f})" for p in self.patients if p.weight > 0]
+        weighed, left = (
+            [
+                f"{p.name} ({rounded(p.weight, '.2f')})"
+                for p in self.patients
+                if p.weight and p.status == s
+            ]
+            for s in ("pending", "withdrawn")
+        )
         waiting = [p.name for p in self.patients if p.status == "pending" and not p.weight]
         uncounted = [
             p.name + " (DLT)" * (p.status == "DLT")
@@ -240,6 +247,7 @@ class Outcomes:
         kinds = {
             "Pending, and not yet in the model": waiting,
             "Pending, and weighted by follow-up": weighed,
+            "Withdrawn, and kept at the weight of their follow-up": left,
             "In the model for toxicity, with the response pending": self.awaiting_response(),
             "In the model, at a dose that is not listed": [
                 f"{p.name} ({self.dose_of(p)}{', DLT' * (p.status == 'DLT')})"
@@ -256,6 +264,8 @@ class Outcomes:
         return (
             f"{plural(size, 'patient')}: {plural(len(self.named('DLT')), 'DLT')}, "
             f"{len(self.named('pending'))} pending, {len(self.named('not evaluable'))} left out"
+            + f", {len(self.named('withdrawn'))} withdrawn"
+            * bool(self.named("withdrawn"))
         )
 
 

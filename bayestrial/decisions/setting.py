@@ -29,6 +29,7 @@ class Setting(Spec):
     cohort_size: int = Field(3, ge=1, le=100)
     max_patients: Patients | None = None
     window_days: Positive | None = None
+    withdrawn: str | None = Field(None, min_length=1)
     model: AnyDoseModel = SeparateRates()
     scenarios: dict[str, AnyScenario] = {}
 

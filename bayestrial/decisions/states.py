@@ -40,6 +40,9 @@ class States(Counted):
     positions, weights
         In a time-to-event design, the dose and the weight of each patient who is in `counts` as
         free of DLT but is still being followed, as (trial, patient). An empty place has dose -1.
+    withdrawn
+        How many of those at each dose have left the trial, as (trial, dose). Their weights will
+        never grow, so nothing should wait for them.
     uncounted
         The patients who count only in the final fit, shaped like `counts`.
     unlisted
@@ -55,6 +58,7 @@ class States(Counted):
     waiting: Array | None = None
     positions: Array | None = None
     weights: Array | None = None
+    withdrawn: Array | None = None
     uncounted: Array | None = None
     unlisted: Unlisted = ()
 
@@ -92,6 +96,13 @@ class States(Counted):
             counts.reshape(-1)[cells + category * doses] += outcomes[:, category]
         cohorts = self.cohorts + 1
         return replace(self, counts=counts, cohorts=cohorts, last=dose, last_counts=outcomes)
+
+    def following(self, positions: Array, weights: Array) -> Self:
+        """Each trial with more patients who count by their weights, given as (trial, patient)."""
+        if self.positions is not None and self.weights is not None:
+            positions = np.hstack([self.positions, positions])
+            weights = np.hstack([self.weights, weights])
+        return replace(self, positions=positions, weights=weights)
 
     def at(self, dose: Array) -> tuple[Array, Array]:
         """The patients and the DLTs at one dose of each trial."""
@@ -133,6 +144,11 @@ class States(Counted):
         if self.positions is None:
             return np.zeros_like(self.patients)
         return (self.positions[..., None] == np.arange(self.counts.shape[2])).sum(axis=1)
+
+    @property
+    def awaited(self) -> Array:
+        """How many of the `followed` at each dose are still in the trial."""
+        return self.followed if self.withdrawn is None else self.followed - self.withdrawn
 
     def tally(self, with_uncounted: bool = False) -> Tally:
         """What a model needs of these trials."""

@@ -9,6 +9,7 @@ from bayestrial.data.table import Table
 from bayestrial.designs.decider import Decider
 from bayestrial.designs.reading import read_outcomes, settle
 from bayestrial.designs.recommendation import Recommendation, recommend
+from bayestrial.designs.withdrawals import read_withdrawals, withdrawals_for
 from bayestrial.errors import InputError, suggest
 from bayestrial.registry import Kinds
 from bayestrial.results import Result
@@ -44,6 +45,10 @@ class Design(Decider):
         The trial ends with this many patients.
     window_days
         How long each patient is watched for a DLT.
+    withdrawn
+        The yes-or-no column that marks the patients who left before the end of that window. With
+        no DLT, such a patient keeps the weight of their follow-up in a time-to-event design, and
+        is not evaluable in any other.
     model
         The model of the DLT rates. Unless the design needs a curve, each dose has by default a
         rate of its own.
@@ -156,7 +161,7 @@ class Design(Decider):
 
     def read(self, table: Table) -> Outcomes:
         """The patients of a patient table."""
-        data = read_outcomes(table, self)
+        data = read_withdrawals(table, self, read_outcomes(table, self))
         if self.timed and data.ordered and data.named("no DLT"):
             table.header("followup_days")
         return self.prepare(data)
@@ -175,7 +180,7 @@ class Design(Decider):
                 "these patients were read for other doses or outcomes; read them with this design"
             )
         self.model.check_data(data)
-        return self.weigh(settle(data, self.window_days))
+        return self.weigh(settle(withdrawals_for(self, data), self.window_days))
 
     def toxic_rules(self) -> list[TooToxic]:
         """The stop rules on toxicity."""

@@ -20,8 +20,10 @@ def design_cautions(design: Decider) -> list[str]:
     return [*design.model.cautions(design.doses), *parts]
 
 
-def cautions(design: Decider, data: Outcomes, decisions: Decisions) -> list[str]:
-    """Warnings about `decisions`, the design's answer to `data`."""
+def cautions(
+    design: Decider, data: Outcomes, decisions: Decisions, settled: bool = False
+) -> list[str]:
+    """Warnings about `decisions`, the answer to `data`. If `settled`, no outcome can move it."""
     found = [*design_cautions(design), *misfit_cautions(design, data), *_departures(design, data)]
     dose, cohorts = decisions.dose[0], cohorts_of(design, data)
     if decisions.near_tie[0]:
@@ -29,7 +31,9 @@ def cautions(design: Decider, data: Outcomes, decisions: Decisions) -> list[str]
             "This is a near tie: the posterior's numerical error, at its smallest, could still "
             "change the decision."
         )
-    if is_provisional(data):
+    if is_provisional(data) and settled:
+        found.append("The estimates are provisional, but no pending outcome can change the dose.")
+    elif is_provisional(data):
         found.append("This is provisional: pending outcomes may change it.")
     if decisions.ended[0]:
         found += _about_the_end(design, data, decisions)

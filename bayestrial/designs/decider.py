@@ -102,6 +102,13 @@ class Decider(Setting, ABC):
         """Whether a pending patient already informs decisions, by their follow-up so far."""
         return False
 
+    def weights_after(self, data: Outcomes, days: Array, onsets: Array | None = None) -> Array:
+        """The weights that `days` of follow-up, as (trial, patient), would have in this trial.
+
+        `onsets` are the days of any DLTs beyond those in `data`, with infinity for none.
+        """
+        return np.zeros_like(days)
+
     def progress(self, states: States) -> dict[str, object]:
         """What `next` adds about where one trial stands."""
         return {}

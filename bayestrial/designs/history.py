@@ -30,7 +30,11 @@ class Cohort:
 
     @property
     def pending(self) -> list[Patient]:
-        return [patient for patient in self.patients if not patient.known]
+        return [patient for patient in self.patients if patient.status == "pending"]
+
+    @property
+    def withdrawn(self) -> list[Patient]:
+        return [patient for patient in self.patients if patient.status == "withdrawn"]
 
     def counts(self, data: Outcomes, clear: int = 0) -> Array:
         """The known outcomes by category, and `clear` more patients taken as free of DLT."""
@@ -83,18 +87,30 @@ def _waiting(design: Decider, cohort: Cohort) -> list[Patient]:
     return [patient for patient in cohort.pending if not design.follows(patient)]
 
 
+def with_followed(states: States, patients: list[Patient]) -> States:
+    """`states` with `patients`, who are about to be counted as free of DLT, at their weights."""
+    if not patients:
+        return states
+    each = len(states), 1
+    positions, weights = [p.position for p in patients], [p.weight for p in patients]
+    states = states.following(np.tile(positions, each), np.tile(weights, each))
+    if left := [p.position for p in patients if p.status == "withdrawn"]:
+        more = np.tile(np.bincount(left, minlength=states.counts.shape[2]), each)
+        before = 0 if states.withdrawn is None else states.withdrawn
+        states = replace(states, withdrawn=before + more)
+    return states
+
+
 def replay(design: Decider, data: Outcomes) -> States:
     """The state that the trial is in now."""
-    states, waiting, followed = beginning(design, data), 0, []
+    states, waiting = beginning(design, data), 0
     for cohort in cohorts_of(design, data):
         absent = len(_waiting(design, cohort))
         waiting += absent
-        followed += [(p.position, p.weight) for p in cohort.pending if design.follows(p)]
-        if followed:
-            positions, weights = zip(*followed, strict=True)
-            states = replace(states, positions=np.array([positions]), weights=np.array([weights]))
+        followed = [*filter(design.follows, cohort.pending), *cohort.withdrawn]
+        states = with_followed(states, followed)
         if absent < len(cohort.patients):
-            counts = cohort.counts(data, len(cohort.pending) - absent)
+            counts = cohort.counts(data, len(followed))
             states = cohort.advance(design, states, counts)
     if not data.ordered:
         states = replace(states, last=np.array([NO_DOSE]))

@@ -179,7 +179,7 @@ def settle(data: Outcomes, window_days: float | None) -> Outcomes:
     def settled(patient: Patient) -> Patient:
         days = patient.followup_days
         early = patient.status == "no DLT" and days is not None and days < (window_days or 0)
-        if early or patient.weight:
+        if early or (patient.weight and patient.status != "withdrawn"):
             return replace(patient, status="pending", weight=0.0)
         return patient
 

@@ -14,7 +14,9 @@ from bayestrial.designs.cautions import cautions, is_provisional
 from bayestrial.designs.decider import Decider
 from bayestrial.designs.history import decide_next, replay
 from bayestrial.designs.misfit import predictive_check
+from bayestrial.designs.prospect import Prospect
 from bayestrial.errors import InputError
+from bayestrial.numerics import Array
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive, Probability, checked
 from bayestrial.text import plural
@@ -48,6 +50,16 @@ class Recommendation(Result):
         Whether the posterior's numerical error, at its smallest, could still change the decision.
     stop_rules
         For each stop rule, its `when`, its `probability` now, and the `certainty` that fires it.
+    outlook
+        Each `dose` that may follow once the pending outcomes are in, with its `probability` under
+        the model. It is None if those outcomes are too many to go through.
+    settled
+        Whether every outcome of the pending patients leads to the same decision.
+    waiting
+        In a time-to-event design, each `dose` and the `days` from today until it is the one given,
+        if no pending patient has a DLT.
+    prospect
+        The figures behind the last three, with their sentences.
     """
 
     dose: Dose | None
@@ -62,9 +74,22 @@ class Recommendation(Result):
     level: float
     near_tie: bool
     stop_rules: list[dict[str, Any]]
+    prospect: Prospect
     _too_toxic: int
     _estimates: pd.DataFrame
     _extra: dict[str, Any]
+
+    @property
+    def outlook(self) -> list[dict[str, Any]] | None:
+        return self.prospect.outlook.doses(self.design)
+
+    @property
+    def settled(self) -> bool:
+        return self.prospect.outlook.settled
+
+    @property
+    def waiting(self) -> list[dict[str, Any]] | None:
+        return self.prospect.waiting
 
     @property
     def table(self) -> pd.DataFrame:
@@ -79,9 +104,11 @@ class Recommendation(Result):
             **{name: getattr(self, name) for name in own},
             "near_tie": self.near_tie,
             "stop_rules": self.stop_rules,
+            **self.prospect.content(),
             **self._extra,
             "pending": self.data.named("pending"),
             "not_evaluable": self.data.named("not evaluable"),
+            "withdrawn": self.data.named("withdrawn"),
             "doses": self._estimates,
         }
 
@@ -123,7 +150,7 @@ class Recommendation(Result):
             Text(self._headline(), "lead"),
             Text(self.reason),
             *(Text(warning, "warning") for warning in self.warnings),
-            *map(Text, self.data.remarks()),
+            *map(Text, [*self.prospect.sentences(), *self.data.remarks()]),
             Grid(
                 shown[[*first, *shown.columns.drop(first)]],
                 labels,
@@ -150,8 +177,10 @@ def recommend(
     states = replay(design, data)
     decisions = decide_next(design, data, states)
     extra: dict[str, Any] = dict(design.progress(states))
+    allowed = None
     if cap is not None or ratio is not None:
-        extra["dose_limit"] = _apply_cap(design, decisions, cap, ratio)
+        extra["dose_limit"], allowed = _apply_cap(design, decisions, cap, ratio)
+    prospect = Prospect.of(design, data, decisions, allowed)
     used = data.only(p for p in data.patients if p.counted or not design.steered_by_model)
     posterior = design.model.exact(used)
     lower, upper = posterior.quantile([(1 - level) / 2, (1 + level) / 2])
@@ -174,12 +203,13 @@ def recommend(
         reason=decisions.reason(0),
         places=0 if stop or decisions.dose[0] == NO_DOSE else int(decisions.places[0]),
         provisional=is_provisional(data),
-        warnings=tuple(cautions(design, data, decisions)),
+        warnings=tuple(cautions(design, data, decisions, prospect.outlook.confirms(decisions))),
         design=design,
         data=data,
         level=level,
         near_tie=bool(decisions.near_tie[0]),
         stop_rules=_nearness(design, decisions),
+        prospect=prospect,
         _too_toxic=int(decisions.too_toxic[0]),
         _estimates=estimates,
         _extra=extra,
@@ -199,8 +229,8 @@ def _nearness(design: Decider, decisions: Decisions) -> list[dict[str, Any]]:
 
 def _apply_cap(
     design: Decider, decisions: Decisions, cap: float | None, ratio: float | None
-) -> float:
-    """Keep one patient's dose to a second organ within `cap`, and return their dose limit."""
+) -> tuple[float, Array]:
+    """Keep one patient's dose to a second organ within `cap`; give their limit, and its doses."""
     if cap is None or ratio is None:
         raise InputError("give both cap and ratio, or neither")
     if isinstance(design.doses[0], str):
@@ -223,4 +253,4 @@ def _apply_cap(
         shown=np.floor(limit * 100 * (1 + 1e-12)) / 100,
         unit=f" {design.unit}" if design.unit else "",
     )
-    return limit
+    return limit, allowed

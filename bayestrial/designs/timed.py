@@ -14,6 +14,7 @@ from bayestrial.spec import Positive
 from bayestrial.text import listed
 
 PATIENTS_A_WINDOW = 4
+_IN_PART = ("pending", "withdrawn")
 
 
 class Timed(Design):
@@ -42,6 +43,25 @@ class Timed(Design):
         days = patient.followup_days
         return self.timed and days is not None and days < (self.window_days or 0)
 
+    def weights_after(self, data: Outcomes, days: Array, onsets: Array | None = None) -> Array:
+        assert self.window_days
+        known = days[:, :0]
+        if self.weights == "adaptive" and days.any():
+            known = np.tile(self._onsets(data), (len(days), 1))
+            known = known if onsets is None else np.hstack([known, onsets])
+        return followup_weights(days, known, self.window_days)
+
+    def _onsets(self, data: Outcomes) -> Array:
+        """The day of each DLT so far."""
+        dlts = [patient for patient in data.patients if patient.status == "DLT"]
+        for patient in dlts:
+            if patient.followup_days is None or patient.followup_days > (self.window_days or 0):
+                raise InputError(
+                    f"patient {patient.name} had a DLT: adaptive weights need its day as their "
+                    f"followup_days, from 0 to {self.window_days:g}"
+                )
+        return np.array([patient.followup_days for patient in dlts], float)
+
     def weigh(self, data: Outcomes) -> Outcomes:
         if not self.timed or self.window_days is None:
             return data
@@ -49,25 +69,16 @@ class Timed(Design):
             # Nobody has been watched for a day, so wait: the prior alone must not raise the dose.
             return data.only(replace(p, followup_days=None) for p in data.patients)
         timed = any(patient.followup_days is not None for patient in data.patients)
-        followed = [p for p in data.patients if p.status == "pending" and self.follows(p)]
-        dlts = [p for p in data.patients if p.status == "DLT"]
-        if self.weights == "linear" or not any(patient.followup_days for patient in followed):
-            dlts = []
+        followed = [p for p in data.patients if p.status in _IN_PART and self.follows(p)]
         untimed = [
             p.name for p in data.patients if p.status == "no DLT" and p.followup_days is None
         ]
         if timed and untimed:
             raise InputError(f"followup_days is blank for patient {listed(untimed)}; fill it in")
-        for patient in dlts:
-            if patient.followup_days is None or patient.followup_days > self.window_days:
-                raise InputError(
-                    f"patient {patient.name} had a DLT: adaptive weights need its day as their "
-                    f"followup_days, from 0 to {self.window_days:g}"
-                )
-        days, onsets = (np.array([[p.followup_days for p in ps]], float) for ps in (followed, dlts))
-        weights = dict(
-            zip(followed, followup_weights(days, onsets, self.window_days)[0], strict=True)
-        )
+        if not any(patient.followup_days for patient in followed):
+            return data
+        days = np.array([[patient.followup_days for patient in followed]], float)
+        weights = dict(zip(followed, self.weights_after(data, days)[0], strict=True))
         return data.only(
             replace(p, weight=float(weights[p])) if p in weights else p for p in data.patients
         )

@@ -21,6 +21,7 @@ _MARKS = {
     "no DLT": ("No DLT", "o", "white", BLUE),
     "DLT": ("DLT", "X", RED, RED),
     "pending": ("Pending", "D", style.PALE, INK),
+    "withdrawn": ("Withdrawn", "D", "white", GREY),
     "not evaluable": ("Not evaluable", "s", "white", GREY),
 }
 
