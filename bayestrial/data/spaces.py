@@ -136,7 +136,8 @@ class DoseSpace:
     @staticmethod
     def of(doses: tuple[Dose, ...]) -> "DoseSpace":
         """The space of a design's `doses`."""
-        return _space(doses, tuple(getattr(doses, "drugs", ())))
+        drugs = tuple(getattr(doses, "drugs", ()))
+        return _space(doses if drugs else tuple(doses), drugs)
 
     def __len__(self) -> int:
         return len(self.doses)

@@ -116,7 +116,7 @@ def test_with_no_patients_the_report_is_the_design(cli, tmp_path):
 def test_control_characters_and_formulas_stay_text(tmp_path):
     trial = bt.load(MODELS / "bmtctn-0903" / "trial.toml").only(["monitor"])
     trial = trial.replace(title="=1+1 \x07<w:p>" + "long " * 80)
-    table = pd.DataFrame({"patient": ["=A1", "<b>\x1b"], "nrm_by_day_100": [1, 0]})
+    table = pd.DataFrame({"patient": ["=A1", "<b>\x1b"], "nrm_by_day_100": [1, 1]})
     bt.report(trial, table, tmp_path / "a.docx")
     bt.report(trial, table, tmp_path / "a.xlsx")
     assert lines_of(tmp_path / "a.docx")[0].startswith("=1+1 \\x07<w:p>")
