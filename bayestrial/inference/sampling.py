@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from bayestrial import limits
-from bayestrial.inference.stack import sample_groups
+from bayestrial.inference.groups import sample_groups
 from bayestrial.models.base import Model
 from bayestrial.spec import Spec
 
