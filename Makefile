@@ -28,6 +28,14 @@ bench: $(VENV)/ready
 	$(BIN)/python -m compileall -q bayestrial
 	for script in tests/benchmarks/bench_*.py; do $(BIN)/python $$script || exit; done
 
+# Each reader in turn, for FUZZ_SECONDS. An input that fails is saved in .fuzz/.
+FUZZ_SECONDS ?= 180
+.PHONY: fuzz
+fuzz: $(VENV)/ready
+	$(BIN)/python -m pip install --quiet --editable ".[fuzz]"
+	for target in numbers dates layout trial_files outcomes; do \
+		$(BIN)/python tests/fuzz/fuzz.py $$target $(FUZZ_SECONDS) || exit; done
+
 $(VENV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
