@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
+_ROUNDING = 1e-11
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), "-")
 _FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789+-."}
 _PLAIN = _DASHES | _FULL_WIDTH
@@ -56,3 +57,15 @@ def number(cell: str, mark: str | None = ".") -> float:
         return values[mark]
     small, large = sorted(values.values(), key=abs)
     raise ValueError(f"could be {small:g} or {large:g}; write {small:.4f} or {large:g}")
+
+
+def within(cell: str, mark: str | None, minimum: float | None, whole: bool) -> float:
+    """`cell` as a number that is at least `minimum`, and perhaps `whole`, but for rounding."""
+    value = number(cell, mark)
+    if minimum is not None and value < minimum:
+        if value < minimum - _ROUNDING:
+            raise ValueError("is negative" if minimum == 0 else f"is below {minimum:g}")
+        value = float(minimum)
+    if whole and abs(value - round(value)) > _ROUNDING:
+        raise ValueError("is not a whole number")
+    return float(round(value)) if whole else value

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from itertools import dropwhile
 from typing import Any, NamedTuple, Self
 
@@ -119,14 +119,7 @@ class Table:
             if unit := exports.longer_than_days(home.frame[units]):
                 home.warn(f'"{header}" is in {unit}, but every time to an event is read as days.')
 
-        def read(cell: str) -> float:
-            value = numbers.number(cell, mark)
-            if minimum is not None and value < minimum:
-                raise ValueError("is negative" if minimum == 0 else f"is below {minimum:g}")
-            if whole and not value.is_integer():
-                raise ValueError("is not a whole number")
-            return value
-
+        read = partial(numbers.within, mark=mark, minimum=minimum, whole=whole)
         return self._read(column, read, required).astype(float)
 
     def doses(

@@ -1,4 +1,4 @@
-"""Times that differ only by rounding, made equal."""
+"""Times and measures that differ only by rounding, made equal."""
 
 from collections.abc import Iterable
 
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from bayestrial.numerics import Array
 
 TOLERANCE = 1.5e-8  # relative; about the square root of the precision of a float
+_SOUND_DIGITS = 12
 
 
 def equated(times: ArrayLike, landmarks: Iterable[float] = ()) -> Array:
@@ -21,8 +22,13 @@ def equated(times: ArrayLike, landmarks: Iterable[float] = ()) -> Array:
     values, place = np.unique(found[known], return_inverse=True)
     reach = TOLERANCE * np.maximum(np.abs(values), 1)
     apart = np.diff(values, prepend=-np.inf) > reach
-    settled = values[apart][apart.cumsum() - 1]
-    for exact in (np.round(settled) + 0.0, *landmarks):
-        settled = np.where(np.abs(settled - exact) <= reach, exact, settled)
-    found[known] = settled[place]
+    common = values[apart][apart.cumsum() - 1]
+    for exact in (np.round(common) + 0.0, *landmarks):
+        common = np.where(np.abs(common - exact) <= reach, exact, common)
+    found[known] = common[place]
     return found
+
+
+def settled(value: float) -> float:
+    """A measured `value` without the last digits, which arithmetic in a spreadsheet disturbs."""
+    return value if value % 1 == 0 else float(f"{value:.{_SOUND_DIGITS}g}")

@@ -22,7 +22,7 @@ class Endpoint(Selection, ABC):
     level: Probability = 0.95
 
     @abstractmethod
-    def _columns(self) -> list[str]:
+    def own_columns(self) -> list[str]:
         """The columns of the patient table that hold the outcome."""
 
     @abstractmethod
@@ -39,7 +39,7 @@ class Endpoint(Selection, ABC):
 
     def column_names(self) -> list[str]:
         """The columns that it reads in the patient table."""
-        return [*self._columns(), *self.where, *filter(None, [self.by])]
+        return [*self.own_columns(), *self.where, *filter(None, [self.by])]
 
 
 class WeightedBenchmark(Spec):

@@ -6,6 +6,7 @@ from typing import Self
 import pandas as pd
 from pydantic import model_validator
 
+from bayestrial.data.times import settled
 from bayestrial.spec import Spec
 
 _TESTS = {
@@ -38,7 +39,7 @@ class Bounds(Spec):
         """Whether each value is in the range; missing where the value is."""
         inside = pd.Series(True, values.index, "boolean")
         for key, end in self._ends().items():
-            inside &= _TESTS[key](values, end)
+            inside &= _TESTS[key](values.map(settled), settled(end))
         return inside.mask(values.isna())
 
     def words(self) -> str:

@@ -100,12 +100,13 @@ def limits(estimate: Array, se: Array, interval: Interval, level: float) -> tupl
 def on_days(curve: pd.DataFrame, days: Array) -> pd.DataFrame:
     """The curve at landmarks, with the events so far.
 
-    Past the last follow-up there is no estimate, unless no patient at all was censored.
+    Past the last follow-up there is no estimate, unless nobody is left free of events, so that
+    the curve cannot move.
     """
     steps = curve["day"].to_numpy()
     last = np.searchsorted(steps, days, side="right")
     reached = np.searchsorted(steps, days)
-    complete = len(curve) > 0 and curve["censored"].sum() == 0
+    complete = len(curve) > 0 and curve["censored"].iloc[-1] == 0
     estimable = (reached < len(steps)) | complete
     found = pd.DataFrame({"day": days, "at_risk": np.append(curve["at_risk"], 0)[reached]})
     for column in ("events", "competing"):

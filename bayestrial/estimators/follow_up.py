@@ -1,5 +1,6 @@
 """Each patient's time and what ended it: from a status, from dates, or from serial counts."""
 
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from pydantic import model_validator
 
 from bayestrial.data.table import Table
+from bayestrial.data.times import equated
 from bayestrial.errors import log
 from bayestrial.estimators.recovery import Recovery
 from bayestrial.estimators.selection import Cell, Population, Tables, overlap
@@ -57,17 +59,22 @@ class FollowUp(Spec):
     def competes(self) -> bool:
         return bool(self.competing or self.competing_dates)
 
-    def _columns(self) -> list[str]:
+    def own_columns(self) -> list[str]:
         dates = [self.start, self.end, *self.event_dates, *self.competing_dates]
         return list(filter(None, [self.days, self.status, *dates]))
 
-    def _is_in(self, table: Table) -> bool:
+    def is_in(self, table: Table) -> bool:
         """Dates of entry and last contact serve other sections too, so alone they do not count."""
-        own = [*self.event_dates, *self.competing_dates] or self._columns()
+        own = [*self.event_dates, *self.competing_dates] or self.own_columns()
         return any(map(table.has, own))
 
-    def _times(self, people: Population, tables: Tables, horizon: float) -> pd.DataFrame:
-        """`days` and `cause` for each patient. `days` is missing while the outcome is pending."""
+    def read_times(
+        self, people: Population, tables: Tables, landmarks: Sequence[float]
+    ) -> pd.DataFrame:
+        """`days` and `cause` for each patient. `days` is missing while the outcome is pending.
+
+        Days that differ only by rounding, from each other or from `landmarks`, are made equal.
+        """
         table = people.table
         start = table.dates(self.start) if self.start else None
         first = self._from_status(table) if start is None else self._from_dates(table, start)
@@ -76,12 +83,13 @@ class FollowUp(Spec):
             begun = first.notna().any(axis=1) if start is None else start.notna()
             first[EVENT] = counts["recovered"]
             first = first.where(counts["last_measured"].notna() & begun, axis=0)
-            unseen = first.min(axis=1).clip(upper=horizon) - counts["last_measured"]
+            unseen = first.min(axis=1).clip(upper=max(landmarks)) - counts["last_measured"]
             if stale := list(people.patient[unseen > _UNMEASURED_DAYS]):
                 log.warning(
                     "%s: taken as not recovered, but the %s values stop over %d days early.",
                     *(listed(stale), self.recovery.value, _UNMEASURED_DAYS),
                 )
+        first = pd.DataFrame(equated(first, landmarks), first.index, first.columns)
         tied = first[EVENT] == first[COMPETING]
         if self.same_day is None:
             for row in first.index[tied]:

@@ -31,10 +31,10 @@ class Matched(Binary):
             return None
         with table.checking():
             people = self.population(table)
-            events = self._events(people.table)
+            events = self.read_events(people.table)
             controls = people.among(tables[self.controls], {})
             with controls.checking():
-                theirs = self._events(controls).groupby(people.owners(controls))
+                theirs = self.read_events(controls).groupby(people.owners(controls))
                 if controls.has("control"):
                     names = controls.text("control").dropna()
                     for row, name in names[names.duplicated()].items():

@@ -42,10 +42,10 @@ class Binary(Endpoint):
             raise ValueError(f'"{twice[0]}" is named twice; give it one meaning')
         return self
 
-    def _columns(self) -> list[str]:
+    def own_columns(self) -> list[str]:
         return [self.column]
 
-    def _events(self, table: Table) -> pd.Series:
+    def read_events(self, table: Table) -> pd.Series:
         if not self.yes:
             return table.flags(self.column)
         values = table.choice(self.column, [*self.yes, *self.no])
@@ -76,7 +76,7 @@ class Proportion(Binary):
             return None
         with table.checking():
             people = self.population(table)
-            events = self._events(people.table)
+            events = self.read_events(people.table)
             return samples(people, events.to_frame("event"), events.notna(), self.benchmark)
 
     def question(self, data: Samples) -> Question | dict[str, Question]:

@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from bayestrial.data.table import Table
+from bayestrial.data.times import equated
 from bayestrial.errors import log
 from bayestrial.estimators.bounds import Bounds
 from bayestrial.estimators.selection import Filter, Population, Tables
@@ -63,9 +64,9 @@ class Recovery(Bounds):
 
     def _day(self, values: pd.Series, transfused: Array) -> float:
         days = values.index.to_numpy()
-        early = values[days <= self.nadir_within_days]
+        early = values[equated(days, [self.nadir_within_days]) <= self.nadir_within_days]
         nadir = early.idxmin() if len(early) else -np.inf
-        since = days[:, None] - transfused
+        since = equated(days[:, None] - transfused, [self.transfusion_free_days])
         supported = ((since >= 0) & (since <= self.transfusion_free_days)).any(axis=1)
         good = self.holds(values).to_numpy(bool) & (days > nadir) & ~supported
         for first in range(len(days) - self.in_a_row + 1):
@@ -86,6 +87,6 @@ def _timed(long: Table, people: Population, start: pd.Series | None) -> pd.DataF
     """Each row's patient and day: from a `day` column, or else from `date` and the start."""
     row = people.owners(long)
     if start is None or long.has("day") or not long.has("date"):
-        return pd.DataFrame({"row": row, "day": long.numbers("day", required=True)})
+        return pd.DataFrame({"row": row, "day": equated(long.numbers("day", required=True))})
     began = start.reindex(row).set_axis(row.index)
     return pd.DataFrame({"row": row, "day": (long.dates("date", required=True) - began).dt.days})

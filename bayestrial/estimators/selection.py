@@ -11,9 +11,11 @@ from pydantic import AfterValidator
 from bayestrial.data import cells
 from bayestrial.data.arranging import blank_as_no
 from bayestrial.data.table import Table
+from bayestrial.data.times import settled
 from bayestrial.errors import log
 from bayestrial.spec import Spec
 from bayestrial.text import listed, plural
+from bayestrial.workers import progress
 
 ALL = "All patients"
 BLANK = "(blank)"
@@ -50,8 +52,14 @@ class Population:
         """The rows of each group, in order; with `total`, then the rows of all."""
         if not self.grouped:
             return {ALL: self.group.index}
-        found = {name: self.group.index[self.group == name] for name in in_order(self.group)}
+        rows = self.group.groupby(self.group, sort=False).groups
+        found = {name: rows[name] for name in in_order(rows)}
         return found | {ALL: self.group.index} if total or not found else found
+
+    def each_group(self, total: bool = False) -> Iterable[tuple[str, pd.Index]]:
+        """The items of `groups`, with a progress bar if the work on them is long."""
+        groups = self.groups(total)
+        return progress(groups.items(), len(groups), "Groups")
 
     def owners(self, long: Table) -> pd.Series:
         """For each row of a long table, its patient's row here; missing for other patients."""
@@ -129,6 +137,6 @@ def overlap(*lists: Iterable[Any]) -> list[Any]:
 
 def _key(cell: str) -> tuple[bool, Any]:
     try:
-        return False, cells.number(cell)
+        return False, settled(cells.number(cell))
     except ValueError:
         return True, cell.casefold()

@@ -46,7 +46,7 @@ class TimeToEvent(Endpoint, FollowUp):
     breaks: tuple[Positive, ...] | None = Field(None, max_length=50)
     prior: Gamma = DEFAULT_HAZARD_PRIOR
 
-    _columns = FollowUp._columns
+    own_columns = FollowUp.own_columns
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -85,11 +85,11 @@ class TimeToEvent(Endpoint, FollowUp):
         )
 
     def read(self, table: Table, tables: Tables) -> Samples | None:
-        if not self._is_in(table):
+        if not self.is_in(table):
             return None
         with table.checking():
             people = self.population(table)
-            times = self._times(people, tables, max(self.at))
+            times = self.read_times(people, tables, [*self.at, *(self.breaks or ())])
             return samples(people, times, times["days"].notna(), self.benchmark)
 
     def question(self, data: Samples) -> Question | dict[str, Question]:

@@ -1,10 +1,12 @@
 """What every summary offers, its result, and the statistics that several tables share."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayestrial.data.table import Table
@@ -20,22 +22,27 @@ LABELS = {"n": "n", "sd": "SD", "q1": "Q1", "q3": "Q3"}
 class Summary(Selection, ABC):
     """A `[summary.NAME]` section."""
 
+    @property
+    def has_rule(self) -> bool:
+        """Whether the section has a rule, whose verdict is the `rule_met` of its result."""
+        return False
+
     def summarise(self, table: Table, tables: Tables) -> "SummaryResult | None":
         """The summary, or None when the patient table has none of the columns it describes."""
-        columns = self._columns()
+        columns = self.own_columns()
         if columns and not any(map(table.has, columns)):
             return None
         with table.checking():
-            return self._summarise(self.population(table), tables)
+            return self.summarise_patients(self.population(table), tables)
 
-    def _columns(self) -> Sequence[str]:
+    def own_columns(self) -> Sequence[str]:
         """The columns of the patient table that it describes."""
         return ()
 
     @abstractmethod
-    def _summarise(self, people: Population, tables: Tables) -> "SummaryResult": ...
+    def summarise_patients(self, people: Population, tables: Tables) -> "SummaryResult": ...
 
-    def _grid(
+    def grid(
         self,
         frame: pd.DataFrame,
         labels: Mapping[str, str] = {},
@@ -48,15 +55,15 @@ class Summary(Selection, ABC):
         named = {"group": heading(self.by or "")} | LABELS | dict(labels)
         return Grid(frame, named, formats, self.title if caption is None else caption)
 
-    def _by_group(self, cells: pd.DataFrame, keys: list[str]) -> Grid:
+    def grid_by_group(self, cells: pd.DataFrame, keys: list[str]) -> Grid:
         """The text in `cell`, with a row for each of `keys` and a column for each `group`."""
-        wide = cells[keys].drop_duplicates().set_index(keys)
-        names = {}
+        index = cells[keys].drop_duplicates().set_index(keys).index
+        names, wide = {}, {}
         for place, (group, rows) in enumerate(cells.groupby("group", sort=False)):
             wide[f"group_{place}"] = rows.set_index(keys)["cell"]
             bare = self.by is not None and not str(group).lstrip("-")[:1].isalpha()
             names[f"group_{place}"] = f"{heading(self.by or '')} {group}" if bare else str(group)
-        return self._grid(unrepeated(wide.reset_index(), keys[:-1]), names)
+        return self.grid(unrepeated(pd.DataFrame(wide, index).reset_index(), keys[:-1]), names)
 
 
 class Labelled(Summary):
@@ -64,14 +71,14 @@ class Labelled(Summary):
 
     labels: dict[str, str] = {}
 
-    def _label(self, column: str) -> str:
+    def label(self, column: str) -> str:
         return self.labels.get(column, heading(column))
 
-    def _check_labels(self, columns: Sequence[str], keys: str) -> None:
+    def check_labels(self, columns: Sequence[str], keys: str) -> None:
         """Each label is for one of `columns`, which `keys` name, and no two print alike."""
         if stray := [column for column in self.labels if column not in columns]:
             raise ValueError(f'labels names "{stray[0]}"; add it to {keys}')
-        if twice := overlap(map(self._label, columns)):
+        if twice := overlap(map(self.label, columns)):
             raise ValueError(f'"{twice[0]}" is named twice; name it once')
 
 
@@ -81,30 +88,51 @@ class LongSummary(Summary):
     table: str
     rows: Filter = {}
 
-    def _summarise(self, people: Population, tables: Tables) -> "SummaryResult":
+    def summarise_patients(self, people: Population, tables: Tables) -> "SummaryResult":
         long = people.among(tables[self.table], self.rows)
         with long.checking():
-            records = self._records(long)
+            records = self.read_records(long)
         records.insert(0, "patient", long.patients(unique=False))
         records.insert(1, "group", people.owners(long).map(people.group))
-        return self._tabulate(records, people)
+        return self.tabulate(records, people)
 
     @abstractmethod
-    def _records(self, long: Table) -> pd.DataFrame:
+    def read_records(self, long: Table) -> pd.DataFrame:
         """The table's cells as checked values."""
 
     @abstractmethod
-    def _tabulate(self, records: pd.DataFrame, people: Population) -> "SummaryResult":
+    def tabulate(self, records: pd.DataFrame, people: Population) -> "SummaryResult":
         """`records` has gained the columns `patient` and `group`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SummaryResult(Result):
-    """`parts` holds the tables by name, as numbers. Each has a `group` column where it can."""
+    """The tables of one `[summary.NAME]` section.
+
+    Attributes
+    ----------
+    summary
+        The section.
+    parts
+        The tables by name, at full precision. Each has a `group` column where it can.
+    shown
+        The tables and sentences as people read them.
+    rule_met
+        The verdict of the section's rule on the patients who have its data. It is None where
+        that cannot be judged, or there is no rule.
+    rule_reason
+        That verdict in one sentence, with its figures.
+    lacking
+        The treated patients who lack the data that the rule needs.
+    """
 
     summary: Summary
     parts: dict[str, pd.DataFrame]
     shown: list[Block]
+    _: KW_ONLY
+    rule_met: bool | None = None
+    rule_reason: str = ""
+    lacking: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -115,7 +143,9 @@ class SummaryResult(Result):
         return joined.reset_index(level=0).reset_index(drop=True)
 
     def content(self) -> Any:
-        return {"kind": dict(self.summary)["kind"], "title": self.summary.title} | self.parts
+        head = {"kind": dict(self.summary)["kind"], "title": self.summary.title}
+        rule = {"rule_met": self.rule_met, "rule_reason": self.rule_reason, "lacking": self.lacking}
+        return head | self.parts | (rule if self.summary.has_rule else {})
 
     def blocks(self) -> list[Block]:
         return self.shown
@@ -125,15 +155,24 @@ def each_group(
     records: pd.DataFrame, people: Population
 ) -> Iterable[tuple[str, pd.Series, pd.DataFrame]]:
     """Each group and then all: its name, its patients, and their records."""
-    for group, rows in people.groups(total=True).items():
-        patients = people.patient.loc[rows]
-        yield group, patients, records[records["patient"].isin(patients)]
+    places = records.groupby("group", sort=False).indices
+    for group, rows in people.each_group(total=True):
+        whole = len(rows) == len(people.patient)
+        yield (
+            group,
+            people.patient.loc[rows],
+            records if whole else records.iloc[places.get(group, [])],
+        )
 
 
 def statistics(values: pd.Series, expected: int | None = None) -> dict[str, float]:
     """The usual description of `values`. Of `expected` values, those not there are missing."""
-    known = values.dropna().astype(float)
-    numbers = [known.mean(), known.std(), *known.quantile([0.5, 0.25, 0.75, 0, 1])]
+    known = values.to_numpy(float, na_value=np.nan)
+    known = known[~np.isnan(known)]
+    numbers = [math.nan] * len(STATISTICS)
+    if len(known):
+        sd = known.std(ddof=1) if len(known) > 1 else math.nan
+        numbers = [known.mean(), sd, *np.quantile(known, [0.5, 0.25, 0.75, 0, 1])]
     missing = (len(values) if expected is None else expected) - len(known)
     return {"n": len(known), "missing": missing} | dict(zip(STATISTICS, numbers, strict=True))
 

@@ -6,6 +6,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from bayestrial.data.table import Table
+from bayestrial.data.times import settled
 from bayestrial.estimators.binomial import exact_limits
 from bayestrial.estimators.selection import Population, overlap
 from bayestrial.results import Text
@@ -40,12 +41,13 @@ class Biodistribution(LongSummary):
             raise ValueError(f'"{twice[0]}" is named twice; give it one meaning')
         return self
 
-    def _records(self, long: Table) -> pd.DataFrame:
+    def read_records(self, long: Table) -> pd.DataFrame:
         organ = long.choice("organ", [*self.targets, *self.normal_organs], required=True)
         refuse_repeats(long, organ.to_frame(), "organ")
-        return pd.DataFrame({"organ": organ, "dose": long.numbers("absorbed_dose", minimum=0)})
+        dose = long.numbers("absorbed_dose", minimum=0).map(settled)
+        return pd.DataFrame({"organ": organ, "dose": dose})
 
-    def _tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
+    def tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
         doses = records.pivot(index="patient", columns="organ", values="dose")
         doses = doses.reindex(index=people.patient, columns=[*self.targets, *self.normal_organs])
         doses = doses.set_axis(people.patient.index).astype("Float64")
@@ -74,8 +76,8 @@ class Biodistribution(LongSummary):
         extremes = {"normal_dose": "Highest normal organ"}
         extremes["target_dose"] = f"{'Lowest' if self.needs == 'all' else 'Highest'} target"
         blocks = [
-            self._grid(shown, names, dict.fromkeys(names, ".1f")),
-            self._grid(figures(each, extremes), extremes, caption=""),
+            self.grid(shown, names, dict.fromkeys(names, ".1f")),
+            self.grid(figures(each, extremes), extremes, caption=""),
         ]
         note = Text(f"Limits are exact, at {percent(self.level)}.", "note")
         return SummaryResult(

@@ -21,20 +21,20 @@ class Characteristics(Labelled):
 
     @model_validator(mode="after")
     def _has_columns(self) -> Self:
-        if not self._columns():
+        if not self.own_columns():
             raise ValueError("name some columns, in numbers or categories")
         if stray := [column for column in self.levels if column not in self.categories]:
             raise ValueError(f'levels names "{stray[0]}"; add it to categories')
-        for names in [self._columns(), *self.levels.values()]:
+        for names in [self.own_columns(), *self.levels.values()]:
             if twice := overlap(names):
                 raise ValueError(f'"{twice[0]}" is named twice; name it once')
-        self._check_labels(self._columns(), "numbers or categories")
+        self.check_labels(self.own_columns(), "numbers or categories")
         return self
 
-    def _columns(self) -> list[str]:
+    def own_columns(self) -> list[str]:
         return [*self.numbers, *self.categories]
 
-    def _summarise(self, people: Population, tables: Tables) -> SummaryResult:
+    def summarise_patients(self, people: Population, tables: Tables) -> SummaryResult:
         table = people.table
         measured = {column: table.numbers(column) for column in self.numbers}
         classed = {
@@ -44,13 +44,13 @@ class Characteristics(Labelled):
         numbers: list[dict[str, Any]] = []
         categories: list[dict[str, Any]] = []
         cells = []
-        for group, rows in people.groups(total=True).items():
+        for group, rows in people.each_group(total=True):
             cells.append((group, "Patients", "", str(len(rows))))
             for column, values in measured.items():
                 found = statistics(values.loc[rows])
                 numbers.append({"group": group, "column": column} | found)
                 lines = _number_lines(found, values.isna().any())
-                cells += [(group, self._label(column), *line) for line in lines.items()]
+                cells += [(group, self.label(column), *line) for line in lines.items()]
             for column, values in classed.items():
                 known = values.loc[rows].dropna()
                 missing = len(rows) - len(known)
@@ -58,16 +58,19 @@ class Characteristics(Labelled):
                     count = (known == level).sum()
                     row = {"group": group, "column": column, "level": level}
                     categories.append(row | counted(count, len(known)) | {"missing": missing})
-                    cells.append((group, self._label(column), str(level), share(count, len(known))))
+                    cells.append((group, self.label(column), str(level), share(count, len(known))))
                 if values.isna().any():
-                    cells.append((group, self._label(column), _MISSING, str(missing)))
+                    cells.append((group, self.label(column), _MISSING, str(missing)))
         parts = {"numbers": pd.DataFrame(numbers), "categories": pd.DataFrame(categories)}
         frame = pd.DataFrame(cells, columns=["group", "characteristic", "value", "cell"])
         note = Text("Percentages are of the patients whose value is known.", "note")
         return SummaryResult(
             self,
             {name: part for name, part in parts.items() if getattr(self, name)},
-            [self._by_group(frame, ["characteristic", "value"]), *[note] * bool(self.categories)],
+            [
+                self.grid_by_group(frame, ["characteristic", "value"]),
+                *[note] * bool(self.categories),
+            ],
         )
 
 

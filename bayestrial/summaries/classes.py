@@ -63,7 +63,7 @@ class Classes(ByVisit):
     def _names(self) -> list[str]:
         return [*self.classes, *filter(None, [self.otherwise])]
 
-    def _records(self, long: Table) -> pd.DataFrame:
+    def read_records(self, long: Table) -> pd.DataFrame:
         found = pd.Series(None, long.frame.index, object)
         unplaced = pd.Series(True, long.frame.index)  # every class so far is known not to hold
         for name, conditions in self.classes.items():
@@ -80,7 +80,7 @@ class Classes(ByVisit):
         for row in found.index[unplaced] if self.otherwise is None else ():
             mend = "correct it, widen a class or add otherwise"
             long.problem(row, first, f"is in none of the classes; {mend}")
-        return pd.DataFrame({"visit": self._visit_of(long), "class": found})
+        return pd.DataFrame({"visit": self.visit_of(long), "class": found})
 
     def _meets(self, long: Table, column: str, value: str, condition: Any) -> pd.Series:
         """Whether each cell meets the condition; missing where it is blank."""
@@ -97,8 +97,8 @@ class Classes(ByVisit):
         matches = text.map(lambda cell: cells.is_one_of(cell, _values(condition)))
         return matches.astype("boolean").mask(text.isna())
 
-    def _tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
-        visits, reasons = self._order(records), self._reasons(people)
+    def tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
+        visits, reasons = self.visit_order(records), self._reasons(people)
         counts, changes = [], []
         for group, patients, own in each_group(records, people):
             placed = own.pivot(index="patient", columns="visit", values="class")
@@ -173,7 +173,7 @@ class Classes(ByVisit):
         shown[list(limits)] = frame[list(limits)]
         for column in (key for key in _ABSENT if key in frame):
             shown[column] = frame[column].astype(object).mask(frame.duplicated(keys[:-1]), "")
-        return self._grid(shown, limits, dict.fromkeys(limits, ".1f"), caption)
+        return self.grid(shown, limits, dict.fromkeys(limits, ".1f"), caption)
 
 
 def _values(condition: Any) -> tuple[Any, ...]:

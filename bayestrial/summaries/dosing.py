@@ -5,6 +5,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from bayestrial.data.table import Table
+from bayestrial.data.times import equated
 from bayestrial.estimators.selection import BLANK, Population, in_order, labels
 from bayestrial.results import Block, Text
 from bayestrial.summaries.base import (
@@ -32,13 +33,15 @@ class Dosing(LongSummary):
 
     kind: Literal["dosing"] = "dosing"
 
-    def _records(self, long: Table) -> pd.DataFrame:
+    def read_records(self, long: Table) -> pd.DataFrame:
         found = pd.DataFrame({"cycle": labels(long, "cycle", required=True)})
         found["drug"] = labels(long, "drug", required=True) if long.has("drug") else "Treatment"
         refuse_repeats(long, found, "cycle")
         found["dose_received"] = long.numbers("dose_received", minimum=0)
         for column in filter(long.has, ["delay_days", "interrupted_days", "interruptions"]):
-            found[column] = long.numbers(column, minimum=0, whole=column == "interruptions")
+            found[column] = equated(
+                long.numbers(column, minimum=0, whole=column == "interruptions")
+            )
         if long.has("modified"):
             found["modified"] = long.flags("modified").astype(float)
         if "interrupted_days" in found:
@@ -49,7 +52,7 @@ class Dosing(LongSummary):
             found[column] = labels(long, column).fillna(BLANK)
         return found
 
-    def _tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
+    def tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
         doses: list[dict[str, Any]] = []
         changes: list[dict[str, Any]] = []
         reasons: list[dict[str, Any]] = []
@@ -74,16 +77,16 @@ class Dosing(LongSummary):
         doses, changes, reasons = parts.values()
         if doses.empty:
             return [Text("There are no cycles yet.")]
-        blocks: list[Block] = [self._grid(unrepeated(figures(doses, ["mean_dose"]), _KEYS[:2]))]
+        blocks: list[Block] = [self.grid(unrepeated(figures(doses, ["mean_dose"]), _KEYS[:2]))]
         if not changes.empty:
             shown = unrepeated(changes[[*_KEYS, "change"]], _KEYS).assign(patients=shares(changes))
             shown = shown.join(changes[["missing", "events", "mean_days", "days_missing"]])
             caption = "Changes; mean days are among the patients with the change"
-            blocks.append(self._grid(shown, formats={"mean_days": ".1f"}, caption=caption))
+            blocks.append(self.grid(shown, formats={"mean_days": ".1f"}, caption=caption))
         if not reasons.empty:
             keys = ["group", "drug", "change"]
             shown = unrepeated(reasons[[*keys, "reason"]], keys).assign(cycles=shares(reasons))
-            blocks.append(self._grid(shown, caption="Reasons, among the cycles with the change"))
+            blocks.append(self.grid(shown, caption="Reasons, among the cycles with the change"))
         return blocks
 
 

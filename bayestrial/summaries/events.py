@@ -45,13 +45,13 @@ class Events(LongSummary):
             raise ValueError(f'"{taken.pop()}" cannot be one of the terms')
         return self
 
-    def _records(self, long: Table) -> pd.DataFrame:
+    def read_records(self, long: Table) -> pd.DataFrame:
         terms = {term: labels(long, term).fillna(BLANK) for term in self.terms}
         return pd.DataFrame(
             terms | {"grade": long.choice(self.grade, self.grades).fillna(UNGRADED)}
         )
 
-    def _tabulate(self, records: pd.DataFrame, people: Population) -> "EventsResult":
+    def tabulate(self, records: pd.DataFrame, people: Population) -> "EventsResult":
         ungraded = int((records["grade"] == UNGRADED).sum())
         if self.min_grade is None:
             grades = [*[UNGRADED] * bool(ungraded), *self.grades]
@@ -109,7 +109,7 @@ class Events(LongSummary):
         if self.per_patient:
             tally = parts["per_patient"]
             shown = unrepeated(tally[["group", "events"]], ["group"]).assign(patients=shares(tally))
-            blocks.append(self._grid(shown, caption="Patients, by number of events"))
+            blocks.append(self.grid(shown, caption="Patients, by number of events"))
         if ungraded and self.min_grade is not None:
             blocks.append(Text(f"Left out, with no grade: {plural(ungraded, 'event')}.", "warning"))
         elif ungraded:
@@ -127,7 +127,7 @@ class Events(LongSummary):
                 f"Grade {grade}" if isinstance(grade, int) else heading(str(grade))
             )
         names[f"grade_{place}"] = "Any" if self.min_grade is None else "Any of these"
-        return self._grid(wide, names, caption=caption)
+        return self.grid(wide, names, caption=caption)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

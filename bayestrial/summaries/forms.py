@@ -18,12 +18,12 @@ class Forms(LongSummary):
 
     kind: Literal["forms"] = "forms"
 
-    def _records(self, long: Table) -> pd.DataFrame:
+    def read_records(self, long: Table) -> pd.DataFrame:
         return pd.DataFrame(
             {"form": labels(long, "form", True), "completed": long.flags("completed")}
         )
 
-    def _tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
+    def tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
         rows = []
         for group, _, own in each_group(records, people):
             kinds = {
@@ -36,7 +36,7 @@ class Forms(LongSummary):
                 )
         frame = pd.DataFrame(rows)
         cells = shares(frame) + frame["missing"].map(lambda n: f", {n} blank" if n else "")
-        blocks: list[Block] = [self._by_group(frame.assign(cell=cells), ["form"])]
+        blocks: list[Block] = [self.grid_by_group(frame.assign(cell=cells), ["form"])]
         if absent := list(people.patient[~people.patient.isin(records["patient"])]):
             blocks.append(Text(f"No form is expected of {listed(absent)}.", "warning"))
         return SummaryResult(self, {"forms": frame}, blocks)

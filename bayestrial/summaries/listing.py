@@ -33,10 +33,10 @@ class Listing(Summary):
             raise ValueError(f'"{twice[0]}" would be listed twice; name it once')
         return self
 
-    def _columns(self) -> tuple[str, ...]:
+    def own_columns(self) -> tuple[str, ...]:
         return () if self.table else self.columns
 
-    def _summarise(self, people: Population, tables: Tables) -> SummaryResult:
+    def summarise_patients(self, people: Population, tables: Tables) -> SummaryResult:
         own = people.among(tables[self.table], self.rows) if self.table else people.table
         owner = people.owners(own) if self.table else people.patient.index.to_series()
 

@@ -16,21 +16,21 @@ class Populations(Summary):
     kind: Literal["populations"] = "populations"
     populations: dict[str, Filter] = Field(min_length=1)
 
-    def _columns(self) -> list[str]:
+    def own_columns(self) -> list[str]:
         return [column for wanted in self.populations.values() for column in wanted]
 
-    def _summarise(self, people: Population, tables: Tables) -> SummaryResult:
+    def summarise_patients(self, people: Population, tables: Tables) -> SummaryResult:
         table, found, cells = people.table, [], []
         for name, wanted in self.populations.items():
             inside = pd.Series(True, table.frame.index, "boolean")
             for column, value in wanted.items():
                 matches = table.matches({column: value})
                 inside &= matches.astype("boolean").mask(table.text(column).isna() & ~matches)
-            for group, rows in people.groups(total=True).items():
+            for group, rows in people.each_group(total=True):
                 count, missing = inside.loc[rows].sum(), int(inside.loc[rows].isna().sum())
                 row = {"group": group, "population": name}
                 found.append(row | counted(count, len(rows)) | {"missing": missing})
                 cells.append(share(count, len(rows)) + f", {missing} missing" * bool(missing))
         frame = pd.DataFrame(found)
-        grid = self._by_group(frame.assign(cell=cells), ["population"])
+        grid = self.grid_by_group(frame.assign(cell=cells), ["population"])
         return SummaryResult(self, {"populations": frame}, [grid])

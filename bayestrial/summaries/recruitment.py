@@ -44,10 +44,10 @@ class Recruitment(Summary):
             raise ValueError("as_of is before opened; correct one")
         return self
 
-    def _columns(self) -> tuple[str, ...]:
+    def own_columns(self) -> tuple[str, ...]:
         return (self.start,)
 
-    def _summarise(self, people: Population, tables: Tables) -> "RecruitmentResult":
+    def summarise_patients(self, people: Population, tables: Tables) -> "RecruitmentResult":
         table = people.table
         dates = table.dates(self.start)
         for row in dates.index[dates < pd.Timestamp(self.opened)]:
@@ -59,7 +59,7 @@ class Recruitment(Summary):
         rows = []
         for column in self.places:
             names = labels(table, column).fillna(BLANK)[~later]
-            for group, members in people.groups(total=True).items():
+            for group, members in people.each_group(total=True):
                 own = names[names.index.isin(members)]
                 head = {"group": group, "column": column}
                 rows += [
@@ -70,13 +70,13 @@ class Recruitment(Summary):
         lead = f"Recruited: {share(total, self.max_patients) if self.max_patients else total}"
         lead += "." if pd.isna(end) else f", up to {end:%Y-%m-%d}."
         blocks: list[Block] = [Text(lead, "lead")]
-        blocks.append(self._grid(unrepeated(months, ["group"]), formats={"projected": ".1f"}))
+        blocks.append(self.grid(unrepeated(months, ["group"]), formats={"projected": ".1f"}))
         parts = {"months": months}
         if self.places:
             parts["places"] = pd.DataFrame(rows)
         if rows:
             cells = parts["places"].assign(cell=shares, by=lambda f: f["column"].map(heading))
-            blocks.append(self.replace(title="")._by_group(cells, ["by", "place"]))
+            blocks.append(self.replace(title="").grid_by_group(cells, ["by", "place"]))
         if dates.isna().any():
             undated = listed(people.patient[dates.isna()])
             blocks.append(
@@ -96,7 +96,7 @@ class Recruitment(Summary):
         )
         limits.at_most(len(span), MOST_MONTHS, "months of recruitment", mend)
         frames = []
-        for group, rows in people.groups(total=True).items():
+        for group, rows in people.each_group(total=True):
             own = dates[dates.index.isin(rows)].dt.to_period("M")
             counts = own.value_counts().reindex(span, fill_value=0).to_numpy()
             head = {"group": group, "month": span.astype(str)}

@@ -37,7 +37,7 @@ class ByVisit(LongSummary):
             raise ValueError(f'the visit "{twice[0]}" is named twice; name it once')
         return self
 
-    def _visit_of(self, long: Table) -> pd.Series:
+    def visit_of(self, long: Table) -> pd.Series:
         if self.visits:
             visit = long.choice(self.visit, self.visits, required=True)
         else:
@@ -45,7 +45,7 @@ class ByVisit(LongSummary):
         refuse_repeats(long, visit.to_frame(), self.visit)
         return visit
 
-    def _order(self, records: pd.DataFrame) -> list[Any]:
+    def visit_order(self, records: pd.DataFrame) -> list[Any]:
         return list(self.visits) or in_order(records["visit"])
 
 
@@ -57,33 +57,33 @@ class Visits(ByVisit, Labelled):
 
     @model_validator(mode="after")
     def _labels_fit(self) -> Self:
-        self._check_labels(self.values, "values")
+        self.check_labels(self.values, "values")
         return self
 
-    def _records(self, long: Table) -> pd.DataFrame:
+    def read_records(self, long: Table) -> pd.DataFrame:
         numbers = {place: long.numbers(column) for place, column in enumerate(self.values)}
-        return pd.DataFrame({"visit": self._visit_of(long)} | numbers)
+        return pd.DataFrame({"visit": self.visit_of(long)} | numbers)
 
-    def _tabulate(self, records: pd.DataFrame, people: Population) -> "VisitsResult":
+    def tabulate(self, records: pd.DataFrame, people: Population) -> "VisitsResult":
         rows = [
             {"group": group, "measure": measure, "visit": visit}
             | statistics(own.loc[own["visit"] == visit, place], len(patients))
             for group, patients, own in each_group(records, people)
             for place, measure in enumerate(self.values)
-            for visit in self._order(records)
+            for visit in self.visit_order(records)
         ]
         frame = pd.DataFrame(
             rows, columns=["group", "measure", "visit", "n", "missing", *STATISTICS]
         )
         values = records.melt(["patient", "group", "visit"], var_name="measure").dropna()
         values["measure"] = values["measure"].map(dict(enumerate(self.values)))
-        shown = figures(frame, STATISTICS).assign(measure=frame["measure"].map(self._label))
+        shown = figures(frame, STATISTICS).assign(measure=frame["measure"].map(self.label))
         shown = unrepeated(shown, ["group", "measure"])
         note = Text(
             "Missing counts the patients with no value at the visit, for any reason.", "note"
         )
         return VisitsResult(
-            self, {"visits": frame}, [self._grid(shown), note], values.reset_index(drop=True)
+            self, {"visits": frame}, [self.grid(shown), note], values.reset_index(drop=True)
         )
 
 

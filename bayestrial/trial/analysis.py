@@ -78,7 +78,7 @@ def _run(kind: str, trial: Trial | Endpoint | Summary, data: Data) -> Result:
         found = {name: sections[name].estimate(samples) for name, samples in found.items()}
     if not found:
         assert read.table is not None
-        wanted = dict.fromkeys(f'"{c}"' for s in sections.values() for c in s._columns())
+        wanted = dict.fromkeys(f'"{c}"' for s in sections.values() for c in s.own_columns())
         raise InputError(
             f"{read.table.source} has no data for any {kind}. Add columns from among "
             f"{listed(wanted)}, or name your own under [columns] in the trial file."

@@ -179,7 +179,7 @@ class Trial(Spec):
         entries = [entry for entry in self.tables.values() if entry.file == file]
         sections = [*self.monitor.values(), *self.endpoint.values()]
         named = [column for section in sections for column in section.column_names()]
-        named += [column for summary in self.summary.values() for column in summary._columns()]
+        named += [column for summary in self.summary.values() for column in summary.own_columns()]
         spellings = [self.columns | entry.columns for entry in entries]
         spellings += [] if file else [self.columns]
         named += [column for entry in entries for column in (*entry.rows, *entry.join)]

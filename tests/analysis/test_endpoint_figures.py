@@ -107,7 +107,9 @@ def test_an_incidence_succeeds_below_its_benchmark():
 
 
 def test_past_the_last_follow_up():
-    result = survival(reference("r-packages")["survival"], at=[421, 420], benchmark=0.5)
+    case = reference("r-packages")["survival"]
+    status = [code * (day < 420) for day, code in zip(case["days"], case["status"], strict=True)]
+    result = survival(case | {"status": status}, at=[421, 420], benchmark=0.5)
     late, last = result.to_dict()["estimates"]
     assert not late["estimable"] and last["estimable"]
     assert {late[key] for key in ("estimate", "se", "lower", "mean", "success", "p_better")} == {

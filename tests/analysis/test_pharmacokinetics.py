@@ -95,3 +95,21 @@ def test_a_lost_sample_is_not_a_fall(tmp_path):
     assert analysed(tmp_path, samples, CHANGE % 1.2).parts["pairs"]["change"][0] == pytest.approx(
         0, abs=1e-9
     )
+
+
+def test_a_level_tail_has_no_half_life(tmp_path):
+    for low, high in [(2, 3), (0.1, 0.7), (2, 2), (3.3, 1.1)]:
+        result = analysed(tmp_path, f"A,x,0,0 A,x,1,10 A,x,4,{low} A,x,8,{high} A,x,12,{low}")
+        row = result.to_dict()["profiles"][0]
+        assert (row["half_life"], row["auc_inf"], row["adjusted_r_squared"]) == (None,) * 3
+        assert "No half-life" in str(result)
+
+
+@pytest.mark.parametrize(("tail", "poor"), [((4, 5, 2), True), ((4, 2.1, 1), False)])
+def test_adjusted_r_squared_is_shown_and_a_poor_fit_flagged(tmp_path, tail, poor):
+    result = analysed(tmp_path, "A,x,0,0 A,x,1,10 A,x,4,{} A,x,8,{} A,x,12,{}".format(*tail))
+    line, row = stats.linregress([4, 8, 12], np.log(tail)), result.to_dict()["profiles"][0]
+    assert row["adjusted_r_squared"] == pytest.approx(1 - 2 * (1 - line.rvalue**2))
+    assert row["half_life"] == pytest.approx(-math.log(2) / line.slope)
+    assert f"{row['adjusted_r_squared']:.3f}" in str(result)
+    assert ("A poor fit" in str(result)) == poor

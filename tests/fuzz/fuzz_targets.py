@@ -123,7 +123,8 @@ def _texts(*texts):
 def _tables():
     files = [MODELS / "sshht" / "patients.csv", MODELS / "exports" / "redcap.csv"]
     return [file.read_bytes()[:600].rpartition(b"\n")[0] for file in files] + _texts(
-        'sep=;\nTitle\n\nPatient;Dose (mg);DLT;Start (dd/mm/yyyy)\n="007";0,5;N;01/02/2024\nTotal;;1',
+        "sep=;\nTitle\n\nPatient;Dose (mg);DLT;Start (dd/mm/yyyy)\n"
+        '="007";0,5;N;01/02/2024\nTotal;;1',
         'USUBJID\tdose\tdlt\tcohort\tevaluable\n"a\nb"\t1\tChecked\tC1\tno\n\nNote: made up',
         "dose|patients|dlts\n1|3|0\n3|6|2",
         "patient,dose,dlt,start,followup_days,counted\n1,1,,2024-03-05,3,y\n2,3,1,05MAR2024,28,n",

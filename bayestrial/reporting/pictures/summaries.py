@@ -37,7 +37,7 @@ def visits(result: VisitsResult, panel: SubFigure) -> float:
             axes.vlines(x, rows.q1, rows.q3, color=look["color"])
         style.name_ticks(axes, order, 90 // min(columns, len(measures)))
         axes.set(xlabel="Visit", xlim=(-0.5, len(order) - 0.5))
-        axes.set_ylabel(style.wrapped(result.summary._label(measure), 22))
+        axes.set_ylabel(style.wrapped(result.summary.label(measure), 22))
     return 0.1 + 1.9 * style.rows_of(plots[0])
 
 
