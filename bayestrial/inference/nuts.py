@@ -34,7 +34,9 @@ class Nuts:
         self._code, self._parts = compiled(model, form), recorded(model)
         self._data = [np.array(v.get_value(), v.dtype, order="C") for v in form.data]
         self._start = [np.asarray(point[model.rvs_to_values[rv].name]) for rv in model.free_RVs]
-        self._centre = np.concatenate([value.ravel() for value in self._start], dtype=float)
+        centre = np.concatenate([value.ravel() for value in self._start], dtype=float)
+        # PyMC can start a truncated variable on its bound, which is infinite on this scale.
+        self._centre = np.where(np.isfinite(centre), centre, 0)
 
     def _shapes(self, table: Array) -> tuple[list[tuple[int, ...]], int]:
         """The shape of each part of a record, and the length of the heading that gives them."""

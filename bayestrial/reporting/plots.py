@@ -1,131 +1,89 @@
-"""Which pictures each result has, and the figure that holds them."""
+"""A result's pictures, on a figure of their own or on the user's axes."""
 
 import io
+import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, overload
 
 import matplotlib.style
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from bayestrial.designs.boin import DecisionTable
-from bayestrial.designs.recommendation import Recommendation
 from bayestrial.errors import InputError, log
-from bayestrial.estimators.proportion import ProportionResult
-from bayestrial.estimators.time_to_event import TimeToEventResult
 from bayestrial.files.writing import replacing
-from bayestrial.inference.dose_fit import DoseFit
 from bayestrial.inference.fit import Fit
-from bayestrial.monitoring.boundaries import CountBoundary, TimedBoundary
-from bayestrial.monitoring.characteristics import RuleCharacteristics
-from bayestrial.monitoring.count_status import CountStatus
-from bayestrial.monitoring.timed_status import TimedStatus
-from bayestrial.planning.characteristics_table import Characteristics
-from bayestrial.planning.pathway_table import Pathways
-from bayestrial.planning.response_characteristics import ResponseCharacteristics
-from bayestrial.reporting.pictures import (
-    boundaries,
-    characteristics,
-    doses,
-    endpoints,
-    pathways,
-    posteriors,
-    response,
-    sensitivity,
-    style,
-    summaries,
-)
-from bayestrial.response.design_table import ResponseDesign
-from bayestrial.response.state import ResponseState
+from bayestrial.reporting.borrowed import draw_on
+from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing, drawings
 from bayestrial.results import Result, Results
 from bayestrial.results.base import section_title
-from bayestrial.robustness.sensitivity import Sensitivity
-from bayestrial.summaries.events import EventsResult
-from bayestrial.summaries.pharmacokinetics import PharmacokineticsResult
-from bayestrial.summaries.recruitment import RecruitmentResult
-from bayestrial.summaries.visits import VisitsResult
 from bayestrial.text import listed
 
 DPI = 200
 MOST_PIXELS = 30_000  # in height; a long figure is drawn more coarsely
+_NOTEBOOK_DPI = 100
 _TITLE_INCHES = 0.35
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_SETTINGS_IN_USE = threading.RLock()  # matplotlib's settings belong to the whole process
+
+_Panel = tuple[tuple[str, ...], Result, Drawing]
 
 
-class Drawing(NamedTuple):
-    kind: str
-    of: Any  # the classes of result that it draws
-    draw: Callable[[Any, SubFigure], float]
-    caption: str
-    possible: Callable[[Any], bool] = lambda _: True
+class _ShownFigure(Figure):
+    """A figure that a notebook can show, though pyplot has never been loaded."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return image(self, "png"), {"width": round(_NOTEBOOK_DPI * self.get_figwidth())}
 
 
-_DOSES = Recommendation | DoseFit
-_NEAREST = "The chance that each dose is the nearest of these to the target"
-_BOUNDARY = "The safety rule's boundary"
-# The first that suits a result is its default.
-DRAWINGS = (
-    Drawing("curve", _DOSES, doses.curve, "The DLT rate at each dose"),
-    Drawing("mtd", _DOSES, doses.mtd, _NEAREST, doses.has_curve),
-    Drawing("history", _DOSES, doses.history, "Each patient's dose", doses.has_history),
-    Drawing(
-        "posterior", Fit, posteriors.density, "The posterior of the rate", posteriors.has_density
-    ),
-    Drawing("trace", Fit, posteriors.trace, "The sampler's chains, which should overlap"),
-    Drawing("predictive", Fit, posteriors.predictive, "The data beside the model's predictions"),
-    Drawing("tree", Pathways, pathways.tree, "What the design does after each outcome"),
-    Drawing("selection", Characteristics, characteristics.selection, "The dose selected"),
-    Drawing("allocation", Characteristics, characteristics.allocation, "Patients at each dose"),
-    Drawing("trigger", RuleCharacteristics, characteristics.trigger, "The chance of a trigger"),
-    Drawing("success", ResponseCharacteristics, characteristics.success, "The chance of success"),
-    Drawing("priors", Sensitivity, sensitivity.priors, "The result under other priors"),
-    Drawing("boundary", CountBoundary | CountStatus, boundaries.counts, _BOUNDARY),
-    Drawing("boundary", TimedBoundary | TimedStatus, boundaries.exposure, _BOUNDARY),
-    Drawing("boundary", DecisionTable, boundaries.decisions, "The design's boundaries"),
-    Drawing("boundary", ResponseDesign, response.design, "The response design's boundary"),
-    Drawing("boundary", ResponseState, response.state, "The responders beside the boundary"),
-    Drawing(
-        "curve", TimeToEventResult, endpoints.curve, "The estimate over time", endpoints.has_curve
-    ),
-    Drawing("proportion", ProportionResult, endpoints.proportion, "The proportion"),
-    Drawing(
-        "visits", VisitsResult, summaries.visits, "The values at each visit", summaries.has_visits
-    ),
-    Drawing(
-        "toxicity",
-        EventsResult,
-        summaries.toxicity,
-        "Patients by worst grade",
-        summaries.has_toxicity,
-    ),
-    Drawing(
-        "recruitment",
-        RecruitmentResult,
-        summaries.recruitment,
-        "Patients by month",
-        summaries.has_months,
-    ),
-    Drawing(
-        "concentrations",
-        PharmacokineticsResult,
-        summaries.concentrations,
-        "Concentrations after a dose",
-        summaries.has_samples,
-    ),
-)
+@overload
+def plot(result: Result, kind: str | None = None, *, ax: None = None) -> Figure: ...
+@overload
+def plot(result: Result, kind: str | None = None, *, ax: Axes) -> Axes: ...
+def plot(result: Result, kind: str | None = None, *, ax: Axes | None = None) -> Figure | Axes:
+    """Draw a result with matplotlib. `result.plot(kind, ax=ax)` does the same.
 
+    Parameters
+    ----------
+    result : Result
+        Any result. One with several sections gives a panel for each that has the picture.
+    kind : str, optional
+        Which of its pictures to draw; by default, its main one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A picture made of several plots divides the space that `ax` takes up.
 
-def drawings(result: Result) -> dict[str, Drawing]:
-    """The pictures of one result, by kind."""
-    return {d.kind: d for d in DRAWINGS if isinstance(result, d.of) and d.possible(result)}
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+        A new figure, which pyplot does not hold; or `ax`, if it was given.
 
-
-def plot(result: Result, kind: str | None = None) -> Figure:
-    """Draw a result as a matplotlib figure. `kind` picks one of its pictures.
-
-    A result with several sections gives a panel for each section that has the picture.
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> advice = bt.BOIN(doses=[10, 20, 40], target=0.25).next("10NNN 20NNT")
+    >>> figure = bt.plot(advice, "history")
     """
+    panels = _panels(result, kind)
+    with _SETTINGS_IN_USE, matplotlib.style.context(style.SETTINGS, after_reset=True):
+        if ax is None:
+            return _figure(panels)
+        if not isinstance(ax, Axes):
+            raise InputError(f"ax: give one matplotlib Axes, not a {type(ax).__name__}")
+        (path, leaf, drawing), *others = panels
+        if others:
+            names = listed(".".join(path) for path, _, _ in panels)
+            one = "".join(f'["{name}"]' for name in path)
+            raise InputError(
+                f"ax holds one picture, and this result has one for each of {names}; choose a "
+                f"section, as in result{one}.plot(ax=ax)"
+            )
+        draw_on(ax, drawing, leaf, "\n".join(_title(path, leaf)))
+    return ax
+
+
+def _panels(result: Result, kind: str | None) -> list[_Panel]:
     if not isinstance(result, Result):
         raise InputError(f"give a result, such as a fit, not a {type(result).__name__}")
     leaves = list(result.leaves()) if isinstance(result, Results) else [((), result)]
@@ -145,17 +103,20 @@ def plot(result: Result, kind: str | None = None) -> Figure:
     if not panels:
         kinds = dict.fromkeys(name for _, _, found in offered for name in found)
         raise InputError(f'this result has no picture "{kind}"; it has {listed(kinds)}')
-    with matplotlib.style.context(style.SETTINGS, after_reset=True):
-        figure = Figure(layout="constrained")
-        grid, heights = figure.add_gridspec(len(panels), 1), []
-        for row, (path, leaf, drawing) in enumerate(panels):
-            panel, lines = figure.add_subfigure(grid[row]), _title(path, leaf)
-            if lines:
-                panel.suptitle("\n".join(lines), color=style.INK if leaf.passed else style.RED)
-            height = drawing.draw(leaf, panel) + style.add_legend(panel)
-            heights.append(height + _TITLE_INCHES * len(lines))
-        grid.set_height_ratios(heights)
-        figure.set_size_inches(style.WIDTH, sum(heights))
+    return panels
+
+
+def _figure(panels: list[_Panel]) -> Figure:
+    figure = _ShownFigure(layout="constrained")
+    grid, heights = figure.add_gridspec(len(panels), 1), []
+    for row, (path, leaf, drawing) in enumerate(panels):
+        panel, lines = figure.add_subfigure(grid[row]), _title(path, leaf)
+        if lines:
+            panel.suptitle("\n".join(lines), color=style.INK if leaf.passed else style.RED)
+        height = drawing.draw(leaf, panel) + style.add_legend(panel)
+        heights.append(height + _TITLE_INCHES * len(lines))
+    grid.set_height_ratios(heights)
+    figure.set_size_inches(style.WIDTH, sum(heights))
     return figure
 
 
@@ -177,6 +138,7 @@ def image(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     dpi = min(DPI, MOST_PIXELS / figure.get_figheight())
     with (
+        _SETTINGS_IN_USE,
         matplotlib.style.context(style.SETTINGS, after_reset=True),
         warnings.catch_warnings(record=True) as caught,
     ):

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from bayestrial.errors import InputError, log
 from bayestrial.inference.sampling import Sampler
 from bayestrial.reporting.document import Part, Picture
-from bayestrial.reporting.plots import drawings, own_title
+from bayestrial.reporting.pictures.drawing import drawings
+from bayestrial.reporting.plots import own_title
 from bayestrial.results import Block, Grid, Heading, Result, Text
 from bayestrial.results.base import nested
 

@@ -5,11 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
 import pandas as pd
 
-from bayestrial.results.blocks import Block, Heading, as_html, as_text
+import bayestrial
+from bayestrial.results.blocks import Block, Heading, as_notebook, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Result(ABC):
@@ -40,11 +45,33 @@ class Result(ABC):
         """Plain Python values, as `--format json` prints them."""
         return plain(self.content())
 
+    @overload
+    def plot(self, kind: str | None = None, *, ax: None = None) -> "Figure": ...
+    @overload
+    def plot(self, kind: str | None = None, *, ax: "Axes") -> "Axes": ...
+    def plot(self, kind: str | None = None, *, ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw the result with matplotlib.
+
+        Parameters
+        ----------
+        kind : str, optional
+            Which of its pictures to draw; by default, its main one.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure or matplotlib.axes.Axes
+            A new figure; or `ax`, if it was given.
+        """
+        # The public function, which is loaded on first use: results know nothing of pictures.
+        return bayestrial.plot(self, kind, ax=ax)
+
     def __repr__(self) -> str:
         return as_text(self.blocks())
 
     def _repr_html_(self) -> str:
-        return as_html(self.blocks())
+        return as_notebook(self.blocks())
 
 
 _TITLES = {

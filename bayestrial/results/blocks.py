@@ -11,6 +11,20 @@ import pandas as pd
 from bayestrial.text import printable, rounded
 
 LINE_WIDTH = 100
+# No colour is set for text, so that it suits a notebook's dark theme as well as its light one.
+_NOTEBOOK_STYLE = """<style>
+.bayestrial p { max-width: 52em; margin: 0.5em 0; }
+.bayestrial .lead { font-weight: bold; }
+.bayestrial .note { font-size: 0.9em; opacity: 0.75; }
+.bayestrial .warning { border-left: 4px solid #d55e00; background: #d55e0022; padding: 0.4em; }
+.bayestrial .warning::before { content: "Warning: "; font-weight: bold; }
+.bayestrial table { border-collapse: collapse; margin: 0.9em 0; table-layout: auto; }
+.bayestrial caption { caption-side: top; text-align: left; font-weight: bold; color: inherit; }
+.bayestrial th, .bayestrial td { padding: 0.25em 0.7em; }
+.bayestrial thead { border-bottom: 1px solid; }
+.bayestrial table .text { text-align: left; }
+.bayestrial table .number { text-align: right; font-variant-numeric: tabular-nums; }
+</style>"""
 
 
 @dataclass(frozen=True)
@@ -108,6 +122,11 @@ def _block_text(block: Block) -> str:
 def as_html(blocks: Iterable[Block]) -> str:
     """Blocks as an HTML fragment, with all text escaped."""
     return "\n".join(_block_html(block) for block in blocks)
+
+
+def as_notebook(blocks: Iterable[Block]) -> str:
+    """Blocks as HTML, with a style that touches nothing else on the page."""
+    return f'<div class="bayestrial">{_NOTEBOOK_STYLE}\n{as_html(blocks)}</div>'
 
 
 def _block_html(block: Block) -> str:

@@ -11,6 +11,7 @@ from bayestrial.monitoring.count_status import CountStatus
 from bayestrial.monitoring.status import Status
 from bayestrial.monitoring.timed_status import TimedStatus
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.reporting.pictures.style import BLUE, INK, PALE_RED, RED
 
 _HEIGHT = 2.5
@@ -88,3 +89,10 @@ def decisions(result: DecisionTable, panel: SubFigure) -> float:
         axes.plot(table.patients, table[column].astype(float), marker, color=colour, label=label)
     style.whole_ticks(axes.xaxis, axes.yaxis)
     return _HEIGHT
+
+
+DRAWINGS = (
+    Drawing("boundary", CountBoundary | CountStatus, counts, "The safety rule's boundary"),
+    Drawing("boundary", TimedBoundary | TimedStatus, exposure, "The safety rule's boundary"),
+    Drawing("boundary", DecisionTable, decisions, "The design's boundaries"),
+)

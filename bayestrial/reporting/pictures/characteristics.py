@@ -13,6 +13,7 @@ from bayestrial.planning.response_characteristics import (
     response_characteristics,
 )
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
 
 
 def selection(result: Characteristics, panel: SubFigure) -> float:
@@ -89,3 +90,11 @@ def _studied(axes: Axes, rows: pd.DataFrame, key: str, reference: float | None, 
         axes.axvline(reference, color=style.RED, linestyle="--", label=f"{name}, {reference:g}")
     axes.set_ylim(-0.03, 1.03)
     return 2.2
+
+
+DRAWINGS = (
+    Drawing("selection", Characteristics, selection, "The dose selected"),
+    Drawing("allocation", Characteristics, allocation, "Patients at each dose"),
+    Drawing("trigger", RuleCharacteristics, trigger, "The chance of a trigger"),
+    Drawing("success", ResponseCharacteristics, success, "The chance of success"),
+)

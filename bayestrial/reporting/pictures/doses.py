@@ -11,6 +11,7 @@ from bayestrial.designs.recommendation import Recommendation, dose_label
 from bayestrial.inference.dose_fit import DoseFit
 from bayestrial.models.separate_rates import SeparateRates
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.reporting.pictures.style import BLUE, GREY, INK, RED
 from bayestrial.text import percent, rounded
 
@@ -134,3 +135,16 @@ def has_curve(result: Standing) -> bool:
 
 def has_history(result: Standing) -> bool:
     return bool(result.data.patients) and result.data.ordered
+
+
+DRAWINGS = (
+    Drawing("curve", Standing, curve, "The DLT rate at each dose"),
+    Drawing(
+        "mtd",
+        Standing,
+        mtd,
+        "The chance that each dose is the nearest of these to the target",
+        has_curve,
+    ),
+    Drawing("history", Standing, history, "Each patient's dose", has_history),
+)

@@ -10,6 +10,7 @@ from bayestrial.estimators.curves import on_days
 from bayestrial.estimators.proportion import ProportionResult
 from bayestrial.estimators.time_to_event import TimeToEventResult
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.summaries.base import heading
 from bayestrial.text import percent
 
@@ -85,3 +86,9 @@ def proportion(result: ProportionResult, panel: SubFigure) -> float:
     axes.set_yticks(y, names)
     axes.set(xlim=(0, 1), ylim=(len(y) - 0.5, -0.5), xlabel="Proportion of patients")
     return 0.9 + 0.25 * len(y)
+
+
+DRAWINGS = (
+    Drawing("curve", TimeToEventResult, curve, "The estimate over time", has_curve),
+    Drawing("proportion", ProportionResult, proportion, "The proportion"),
+)

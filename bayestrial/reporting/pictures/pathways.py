@@ -11,6 +11,7 @@ from matplotlib.patches import Patch, Rectangle
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.planning.pathway_table import Pathways, Step
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.text import plural, printable
 
 MOST_ROWS, MOST_COLUMNS = 26, 9
@@ -128,3 +129,6 @@ def _box(axes: Axes, node: Node, x: float, row: int) -> None:
     axes.add_patch(Rectangle(corner, _BOX_WIDTH, _BOX_HEIGHT, fc=fill, ec=edge, linewidth=0.7))
     text = f"{node.outcome}\n{f'{sign} {node.then}'.strip()}"
     axes.text(x + _BOX_WIDTH / 2, row + 0.02, text, ha="center", va="center", size=7)
+
+
+DRAWINGS = (Drawing("tree", Pathways, tree, "What the design does after each outcome"),)

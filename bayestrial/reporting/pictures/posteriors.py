@@ -13,6 +13,7 @@ from bayestrial.inference.question_fit import QuestionFit
 from bayestrial.inference.response_fit import ResponseFit
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.reporting.pictures.style import BLUE, GREY, INK, PALE_BLUE, RED
 from bayestrial.text import percent, rounded
 
@@ -170,3 +171,10 @@ def _many_counts(fit: Fit, name: str, axes: Axes) -> None:
         )
     style.name_ticks(axes, [label for label, _ in seen])
     style.whole_ticks(axes.yaxis)
+
+
+DRAWINGS = (
+    Drawing("posterior", Fit, density, "The posterior of the rate", has_density),
+    Drawing("trace", Fit, trace, "The sampler's chains, which should overlap"),
+    Drawing("predictive", Fit, predictive, "The data beside the model's predictions"),
+)

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.response.boundary import Boundary
 from bayestrial.response.design_table import ResponseDesign
 from bayestrial.response.state import ResponseState
@@ -61,3 +62,9 @@ def _looks(boundary: Boundary, panel: SubFigure, highest: int) -> Axes:
     axes.set_ylim(-0.04 * top, top)
     style.whole_ticks(axes.xaxis, axes.yaxis)
     return axes
+
+
+DRAWINGS = (
+    Drawing("boundary", ResponseDesign, design, "The response design's boundary"),
+    Drawing("boundary", ResponseState, state, "The responders beside the boundary"),
+)

@@ -10,6 +10,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.robustness.cases import DoseCase, QuestionCase
 from bayestrial.robustness.sensitivity import PriorRow, Sensitivity
 from bayestrial.robustness.tipping import Stretches
@@ -104,3 +105,6 @@ def _strip(result: Sensitivity, found: Stretches, axes: Axes) -> None:
     axes.set(xlim=edges[[0, -1]], ylim=(0, 1), yticks=[])
     setting = found.setting.replace("_", " ")
     axes.set_xlabel(f"Prior {setting} (\N{BLACK UP-POINTING TRIANGLE} the trial's, {present:g})")
+
+
+DRAWINGS = (Drawing("priors", Sensitivity, priors, "The result under other priors"),)

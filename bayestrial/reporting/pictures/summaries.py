@@ -6,6 +6,7 @@ from matplotlib.figure import SubFigure
 
 from bayestrial.estimators.selection import ALL
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.summaries.base import heading
 from bayestrial.summaries.events import ANY, UNGRADED, EventsResult
 from bayestrial.summaries.pharmacokinetics import PharmacokineticsResult
@@ -123,3 +124,17 @@ def concentrations(result: PharmacokineticsResult, panel: SubFigure) -> float:
 
 def has_samples(result: PharmacokineticsResult) -> bool:
     return bool(result.concentrations["concentration"].notna().any())
+
+
+DRAWINGS = (
+    Drawing("visits", VisitsResult, visits, "The values at each visit", has_visits),
+    Drawing("toxicity", EventsResult, toxicity, "Patients by worst grade", has_toxicity),
+    Drawing("recruitment", RecruitmentResult, recruitment, "Patients by month", has_months),
+    Drawing(
+        "concentrations",
+        PharmacokineticsResult,
+        concentrations,
+        "Concentrations after a dose",
+        has_samples,
+    ),
+)
