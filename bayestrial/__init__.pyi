@@ -51,8 +51,8 @@ from .planning.calibration import calibrate as calibrate
 from .planning.characteristics_table import Characteristics as Characteristics
 from .planning.consistency import DesignCheck as DesignCheck
 from .planning.consistency import check_design as check_design
+from .planning.follow_up_table import FollowUpPathways as FollowUpPathways
 from .planning.pathway_table import Pathways as Pathways
-from .planning.pathways import pathways as pathways
 from .priors import Beta as Beta
 from .priors import BivariateNormal as BivariateNormal
 from .priors import Exponential as Exponential
@@ -84,6 +84,7 @@ from .trial.inference import sensitivity as sensitivity
 from .trial.monitoring import boundaries as boundaries
 from .trial.monitoring import monitor as monitor
 from .trial.monitoring import power as power
+from .trial.pathways import pathways as pathways
 from .trial.planning import operating_characteristics as operating_characteristics
 from .trial.trial import Trial as Trial
 from .trial.trial import load as load

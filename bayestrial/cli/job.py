@@ -91,7 +91,7 @@ class Job:
         mark = "\N{BYTE ORDER MARK}" * self.bom
         if self.output is None:
             sys.stdout.write(mark + _as_format(result, self.format))
-        else:
+        elif self.output.suffix.lower() in _SUFFIXES:
             with replacing(self.output, self.inputs()) as scratch:
                 kind = _SUFFIXES[self.output.suffix.lower()]
                 if kind == "table":
@@ -124,12 +124,14 @@ def command(
     table: bool = True,
     without: tuple[str, ...] = (),
     sections: bool = False,
+    writes: tuple[str, ...] = (),
 ) -> Callable[[Callable[..., Result | None]], Callable[..., None]]:
     """Make a typer command of `function(job, **own_options) -> Result`.
 
     It gains the fields of `Job` as options, less those for a table when `table` is false and any
     named in `without`. Where the trial is not required, `job.trial_file` may be None. A command
-    that runs over `sections` gains `--only`.
+    that runs over `sections` gains `--only`. Files with the endings in `writes` are the command's
+    own to write.
     """
     dropped = {*without, *(() if table else _READING), *(["trial_file"] * (trial == "none"))}
     dropped |= set() if sections else {"only"}
@@ -149,8 +151,11 @@ def command(
             job = Job(**given)
             if job.output is not None:
                 kind = _SUFFIXES.get(job.output.suffix.lower())
+                if job.output.suffix.lower() in writes:
+                    kind = job.output.suffix
                 if kind is None:
-                    raise InputError(f"{job.output}: end the name in one of {', '.join(_SUFFIXES)}")
+                    endings = ", ".join([*_SUFFIXES, *writes])
+                    raise InputError(f"{job.output}: end the name in one of {endings}")
                 if "table" not in (kind, job.format) and kind != job.format:
                     raise InputError(f"{job.output} is not {job.format}; leave out --format")
             suffix = job.output.suffix.lower() if job.output else ""

@@ -11,7 +11,7 @@ from bayestrial.version import __version__
 COMMANDS = {
     "new": "worked",
     "next": "dose_finding",
-    "pathways": "dose_finding",
+    "pathways": "pathways",
     "fit": "inference",
     "sensitivity": "inference",
     "oc": "planning",

@@ -109,6 +109,10 @@ class Decider(Setting, ABC):
         """
         return np.zeros_like(days)
 
+    def unbounded(self) -> Self:
+        """A copy that does not end for having treated enough patients in all."""
+        return self.replace(max_patients=None)
+
     def progress(self, states: States) -> dict[str, object]:
         """What `next` adds about where one trial stands."""
         return {}

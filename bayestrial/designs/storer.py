@@ -1,10 +1,11 @@
 """Storer's two-stage design: single patients to find the range, then cohorts up and down."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
+from bayestrial import limits
 from bayestrial.data.spaces import NO_DOSE, toxicity_counts
 from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.states import Branches, States
@@ -71,6 +72,9 @@ class Storer(Design):
     @property
     def most_patients(self) -> int:
         return self.max_patients or len(self.doses) + self.second_stage_patients + self.cohort_size
+
+    def unbounded(self) -> Self:
+        return self.replace(max_patients=None, second_stage_patients=limits.PATIENTS)
 
     def first_memory(self) -> list[int]:
         # The stage that the next patient is in; the patients and DLTs of the latest second-stage

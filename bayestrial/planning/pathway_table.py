@@ -1,185 +1,230 @@
 """Dose transition pathways, as a result."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayestrial import limits
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes
-from bayestrial.data.spaces import NO_DOSE, WITH_DLT
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.scenarios import Truth
 from bayestrial.designs.base import Design
-from bayestrial.designs.cautions import design_cautions
-from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import plural
+from bayestrial.designs.pending import Front
+from bayestrial.designs.recommendation import Recommendation
+from bayestrial.planning import pathway_words as words
+from bayestrial.planning.path_estimates import Curves
+from bayestrial.planning.paths import Path, Row, Step, merged
+from bayestrial.results import Block, Result
+from bayestrial.workers import advance, working
+
+_ESTIMATE = ("mean", "lower", "upper")
 
 
-class Step(NamedTuple):
-    """A cohort: its dose, as a position, and its outcomes by category."""
+class Layout(NamedTuple):
+    """The sizes of the cohorts that were asked for, and how the table is laid out."""
 
-    dose: int
-    counts: tuple[int, ...]
-
-    @property
-    def patients(self) -> int:
-        return sum(self.counts)
-
-    @property
-    def dlts(self) -> int:
-        return sum(self.counts[WITH_DLT])
-
-
-class Path(NamedTuple):
-    """The cohorts of one path, and the `dose` that follows them."""
-
-    steps: tuple[Step, ...]
-    dose: int
-    ends: str | None
-    reason: str
-    probability: float
+    sizes: tuple[int, ...]
+    pad: bool
+    merge: bool
+    beyond: bool
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Pathways(Result):
-    """Each distinct path once, unless padded. The first steps are the pending cohorts."""
+    """What a design does after every outcome of the next cohorts.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each pathway: each step's dose, patients and dose-limiting toxicities (DLTs), how
+        it ends, its probability, and the estimated DLT rate at its last dose.
+    design : Design
+        The design.
+    data : Outcomes
+        The patients so far.
+    today : Recommendation
+        What `next` gives for those patients. Its warnings are the pathways' too.
+    paths : tuple
+        Each distinct path once, neither padded nor merged. Its doses are positions, from 0.
+    pending : int
+        How many of each path's first steps stand for patients who are now pending.
+    cohorts : tuple of tuple of int
+        The trial's numbers for the cohorts in each step.
+    numbered : bool
+        Whether doses are written as 1, 2, 3.
+    truth : Truth or None
+        The true rates, if any were given.
+    level : float
+        The probability in each credible interval.
+    layout : Layout
+        The cohorts' sizes, and whether rows are padded, merged or past the trial's size.
+    """
 
     design: Design
     data: Outcomes
     paths: tuple[Path, ...]
     pending: int
-    _dlts_so_far: (
-        int  # already seen in the cohort that the last pending step, or the first, completes
-    )
-    _sizes: tuple[int, ...]
-    _pad: bool
+    cohorts: tuple[tuple[int, ...], ...]
     numbered: bool
+    truth: Truth | None
+    level: float
+    layout: Layout
+    _levels: Sequence[tuple[Front, Decisions]]
 
     def __post_init__(self) -> None:
         rows = sum(map(self._copies, self.paths))
         limits.at_most(rows, limits.PATHWAY_ROWS, "padded pathway rows", "Leave out the padding.")
 
+    @cached_property
+    def today(self) -> Recommendation:
+        return self.design.next(self.data, level=self.level)
+
+    @cached_property
+    def curves(self) -> Curves:
+        """The estimated DLT rates after any steps."""
+        return Curves(self.design, self.data, self.level)
+
     def shown_dose(self, position: int) -> Dose | None:
+        """The dose at a position, as the table writes it."""
         return (
             position + 1 if self.numbered and position != NO_DOSE else self.design.dose_at(position)
         )
 
+    def decisions(self) -> dict[tuple[Step, ...], tuple[int, str | None, str]]:
+        """After each run of steps that has one: the dose, the rule that ends the trial, and why."""
+        return {
+            tuple(Step(dose, tuple(counts)) for dose, *counts in steps): (
+                int(made.dose[row]),
+                made.rule_of(row) if made.ended[row] else None,
+                made.reason(row),
+            )
+            for front, made in self._levels
+            for row, steps in enumerate(front.steps.tolist())
+        }
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """The paths as the table groups them."""
+        if self.layout.merge:
+            return merged(self.paths, adjacent=not self.design.outcome_space.efficacy)
+        return [Row((path,)) for path in self.paths]
+
     def _copies(self, path: Path) -> int:
-        skipped = self._sizes[len(path.steps) - self.pending :]
+        if not self.layout.pad:
+            return 1
+        skipped = self.layout.sizes[len(path.steps) - self.pending :]
         if self.design.own_cohorts:
             skipped = (self.design.cohort_size,) * len(skipped)
-        return (
-            math.prod(len(self.design.outcome_space.cohorts(size)) for size in skipped)
-            if self._pad
-            else 1
+        return math.prod(len(self.design.outcome_space.cohorts(size)) for size in skipped)
+
+    def _estimate(self, row: Row) -> dict[str, float] | None:
+        """For merged paths: the mean given that one of them is taken, and all their intervals."""
+        if row.first.dose == NO_DOSE:
+            return None
+        mean, lower, upper = np.transpose(
+            [self.curves.after(path.steps)[0][:, path.dose] for path in row.paths]
         )
+        weights = [max(path.probability, 1e-300) for path in row.paths]
+        found = np.average(mean, weights=weights), lower.min(), upper.max()
+        return dict(zip(_ESTIMATE, map(float, found), strict=True))
 
-    def _flags(self, path: Path) -> list[str]:
-        """Steps that go against the cohort just seen. A dose selected at the end is no step."""
-        doses = [step.dose for step in path.steps] + ([] if path.ends else [path.dose])
-        flags = []
-        for index in range(max(self.pending - 1, 0), len(doses) - 1):
-            dose, dlts = doses[index], path.steps[index].dlts
-            dlts += self._dlts_so_far if index == max(self.pending - 1, 0) else 0
-            if dlts and self.design.space.steps[dose, doses[index + 1]]:
-                flags.append(f"escalates after a DLT in cohort {index + 1}")
-            if not dlts and self.design.space.steps[doses[index + 1], dose]:
-                flags.append(f"de-escalates after no DLT in cohort {index + 1}")
-        return flags
+    def _record(self, row: Row) -> dict[str, Any]:
+        path, choices, space = row.first, row.choices(), self.design.outcome_space
+        blank = [None] * (self.pending + len(self.layout.sizes) - len(path.steps)) * self.layout.pad
+        doses = [*(step.dose for step in path.steps), path.dose]
+        record = {
+            "doses": [*map(self.shown_dose, doses), *blank],
+            "patients": [*(step.patients for step in path.steps), *blank],
+            "dlts": [*(min(step.dlts for step in steps) for steps in choices), *blank],
+            "outcomes": [*(words.outcomes(space, steps) for steps in choices), *blank],
+            "ends": path.ends,
+            "selected": self.shown_dose(path.dose) if path.ends else None,
+            "reason": words.reason(row),
+            "probability": math.fsum(each.probability for each in row.paths),
+            "flags": [words.flag(flag, f"cohort {flag.step + 1}") for flag in path.flags],
+            "estimate": self._estimate(row),
+        }
+        if self.layout.merge:
+            record["most_dlts"] = [max(step.dlts for step in steps) for steps in choices]
+        if self.truth is not None:
+            record["probability_if_true"] = math.fsum(p.probability_if_true or 0 for p in row.paths)
+        return record
 
     @cached_property
-    def _rows(self) -> list[dict[str, Any]]:
-        rows = []
-        for path in self.paths:
-            blank = [None] * (self.pending + len(self._sizes) - len(path.steps)) * self._pad
-            row = {
-                "doses": [
-                    *(self.shown_dose(step.dose) for step in path.steps),
-                    self.shown_dose(path.dose),
-                    *blank,
-                ],
-                "patients": [*(step.patients for step in path.steps), *blank],
-                "dlts": [*(step.dlts for step in path.steps), *blank],
-                "outcomes": [
-                    *(self.design.outcome_space.written(s.counts) for s in path.steps),
-                    *blank,
-                ],
-                "ends": path.ends,
-                "selected": self.shown_dose(path.dose) if path.ends else None,
-                "reason": path.reason,
-                "probability": path.probability,
-                "flags": self._flags(path),
+    def records(self) -> list[tuple[Row, dict[str, Any]]]:
+        """Each line of the table, with its figures as the JSON names them."""
+        lines = []
+        with working("Estimating"):
+            for number, row in enumerate(self.rows):
+                record = self._record(row)
+                repeat = record | {key: None for key in record if key.startswith("probability")}
+                lines += [(row, record), *[(row, repeat)] * (self._copies(row.first) - 1)]
+                advance(number / len(self.rows))
+        return lines
+
+    @cached_property
+    def depth(self) -> int:
+        """The number of steps in the table."""
+        longest = max(len(path.steps) for path in self.paths)
+        return self.pending + len(self.layout.sizes) if self.layout.pad else longest
+
+    @cached_property
+    def totals(self) -> list[dict[str, Any]]:
+        """The chance that the paths end at each `dose`, with or without a `stop`."""
+        keys = ["probability", *["probability_if_true"] * (self.truth is not None)]
+        ends = sorted({(path.ends is not None, path.dose) for path in self.paths})
+        return [
+            {"dose": self.shown_dose(dose), "stop": stop}
+            | {
+                key: math.fsum(
+                    getattr(p, key) for p in self.paths if (bool(p.ends), p.dose) == (stop, dose)
+                )
+                for key in keys
             }
-            rows += [row, *[row | {"probability": None}] * (self._copies(path) - 1)]
-        return rows
-
-    @cached_property
-    def _depth(self) -> int:
-        return max(len(row["dlts"]) for row in self._rows)
+            for stop, dose in ends
+        ]
 
     @property
     def table(self) -> pd.DataFrame:
-        def column(key: str, index: int) -> list[Any]:
-            return [row[key][index] if index < len(row[key]) else None for row in self._rows]
+        rows = [record for _, record in self.records]
 
-        columns: dict[str, Any] = {"path": range(1, len(self._rows) + 1)}
-        for index in range(self._depth):
+        def column(key: str, index: int) -> list[Any]:
+            return [row[key][index] if index < len(row[key]) else None for row in rows]
+
+        columns: dict[str, Any] = {"path": range(1, len(rows) + 1)}
+        for index in range(self.depth):
             for name, key in (("dose", "doses"), ("patients", "patients"), ("dlts", "dlts")):
                 columns[f"{name}_{index + 1}"] = column(key, index)
-        columns[f"dose_{self._depth + 1}"] = column("doses", self._depth)
+        columns[f"dose_{self.depth + 1}"] = column("doses", self.depth)
         for key in ("ends", "selected", "probability", "flags", "reason"):
-            columns[key] = [row[key] for row in self._rows]
+            columns[key] = [row[key] for row in rows]
         columns["flags"] = ["; ".join(flags) for flags in columns["flags"]]
-        return pd.DataFrame(columns, dtype=object).astype({"path": int, "probability": float})
+        more = ["most_dlts"] * self.layout.merge + ["outcomes"] * self.data.efficacy
+        columns |= {f"{key}_{n + 1}": column(key, n) for key in more for n in range(self.depth)}
+        for key in _ESTIMATE:
+            columns[f"estimate_{key}"] = [(row["estimate"] or {}).get(key) for row in rows]
+        if self.truth is not None:
+            columns["probability_if_true"] = [row["probability_if_true"] for row in rows]
+        rates = {name: float for name in columns if name.startswith(("probability", "estimate"))}
+        return pd.DataFrame(columns, dtype=object).astype({"path": int, **rates})
 
     def content(self) -> Any:
         return {
+            "warnings": self.today.warnings,
+            "today": {key: getattr(self.today, key) for key in ("dose", "stop", "places")},
             "pending_cohorts": self.pending,
-            "paths": self._rows,
-            "warnings": design_cautions(self.design),
+            "cohorts": self.cohorts[: self.depth + 1],
+            "level": self.level,
+            "paths": [record for _, record in self.records],
+            "totals": self.totals,
         }
 
     def blocks(self) -> list[Block]:
-        shown = pd.DataFrame(
-            [self._shown(n, row) for n, row in enumerate(self._rows, 1)], dtype=object
-        )
-        steps = [f"{name} {n}" for n in range(1, self._depth + 2) for name in ("Dose", "DLTs")]
-        order = ["Path", *steps, "Chance", "Ends", "Flags"]
-        shown = shown[[column for column in order if column in shown]]
-        start = f"from {plural(len(self.data.patients), 'patient')} so far"
-        lead = (
-            f"{plural(len(self.paths), 'pathway')} over the next {plural(self._depth, 'cohort')}, "
-            f"{start if self.data.patients else 'from the start'}."
-        )
-        unit = "numbered from 1" if self.numbered else self.design.unit and f"in {self.design.unit}"
-        notes = [
-            f"Doses are {unit}." if unit else "",
-            f"The first {plural(self.pending, 'step')}: patients now pending." * bool(self.pending),
-            "Chance is the path's predictive probability under the model.",
-        ]
-        return [
-            *(Text(warning, "warning") for warning in design_cautions(self.design)),
-            Text(lead, "lead"),
-            *map(Text, self.data.remarks()),
-            *([] if self._depth else [Text(self.paths[0].reason)]),
-            Grid(shown, formats={"Chance": ".3f"}),
-            Text(" ".join(filter(None, notes)), "note"),
-        ]
-
-    def _shown(self, number: int, row: dict[str, Any]) -> dict[str, Any]:
-        cells: dict[str, Any] = {"Path": number, "Chance": row["probability"]}
-        taken = [n for n in zip(row["dlts"], row["patients"], strict=True) if n[0] is not None]
-        for index, (dlts, patients) in enumerate(taken):
-            cells[f"Dose {index + 1}"] = str(row["doses"][index])
-            cells[f"DLTs {index + 1}"] = f"{dlts}/{patients}"
-            if self.design.outcome_space.efficacy:
-                cells[f"DLTs {index + 1}"] += f" ({row['outcomes'][index]})"
-        cells[f"Dose {len(taken) + 1}"] = "stop" if row["ends"] else str(row["doses"][len(taken)])
-        if row["ends"]:
-            chosen = "no dose" if row["selected"] is None else f"MTD {row['selected']}"
-            cells["Ends"] = f"{chosen}: {self.design.ending(row['ends'])}"
-        if row["flags"]:
-            cells["Flags"] = "; ".join(row["flags"])
-        return cells
+        return words.blocks(self)

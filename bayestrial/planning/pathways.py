@@ -1,44 +1,35 @@
 """Dose transition pathways: what the design will do after every outcome of the next cohorts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Annotated
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
+from scipy import special
 
 from bayestrial import limits
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.decisions.decisions import Decisions
-from bayestrial.decisions.states import Branches, States
+from bayestrial.decisions.scenarios import Truth
 from bayestrial.designs.base import Design, as_design
-from bayestrial.designs.history import beginning, cohorts_of, needs_order, replay
-from bayestrial.errors import log
-from bayestrial.numerics import Array
+from bayestrial.designs.history import cohorts_of, replay
+from bayestrial.designs.pending import Front, awaited, by_dose, completions, open_cohorts
+from bayestrial.errors import InputError, log, suggest
+from bayestrial.numerics import distinct_rows
 from bayestrial.planning.branching import Fan
-from bayestrial.planning.pathway_table import Path, Pathways, Step
-from bayestrial.spec import checked
+from bayestrial.planning.paths import Flag, Path, Step
+from bayestrial.planning.pathway_table import Layout, Pathways
+from bayestrial.spec import Probability, checked
 
 DEFAULT_COHORTS = 3
 CohortSizes = Annotated[
     list[Annotated[int, Field(ge=1, le=1000)]], Field(min_length=1, max_length=200)
 ]
-
-
-@dataclass(frozen=True)
-class Front:
-    """The paths that are still growing. `steps` is (path, cohort, [dose, *counts])."""
-
-    states: States
-    steps: Array
-    log_ways: Array
-
-    def __getitem__(self, rows: Array) -> "Front":
-        return Front(self.states[rows], self.steps[rows], self.log_ways[rows])
-
-    def grown(self, states: States, step: Sequence[Array], log_ways: Array) -> "Front":
-        steps = np.concatenate([self.steps, np.column_stack(step)[:, None, :]], axis=1)
-        return Front(states, steps, self.log_ways + log_ways)
+_FEWER = (
+    "Ask for fewer or smaller cohorts, and go on from a later point with --outcomes; or use oc, "
+    "which sums over all paths."
+)
+_MERGE = "With --merge, the pending patients at one dose branch by their count of DLTs. "
 
 
 def pathways(
@@ -49,42 +40,62 @@ def pathways(
     initial: bool = True,
     pad: bool = False,
     numbered: bool = False,
+    merge: bool = False,
+    beyond: bool = False,
+    truth: Any = None,
+    level: float = 0.95,
 ) -> Pathways:
-    """Every path over the next `cohorts` (their sizes), after any pending outcomes.
-
-    `initial=False` leaves out a CRM's initial design. `pad` repeats ended paths to fill the table,
-    and `numbered` writes the doses as 1, 2, 3, as published tables do.
-    """
-    design, sizes = _planned(design, cohorts, initial)
-    data = design.prepare(data)
-    now = replay(design, data)
-    start = _evidence(design, now)[0]
-    paths: list[Path] = []
-    for front, decisions, rows in _path_ends(design, after_pending(design, data), sizes):
-        chances = np.exp(front.log_ways + _evidence(design, front.states) - start)
-        for row, steps, probability in zip(rows, front.steps.tolist(), chances, strict=True):
-            paths.append(
-                Path(
-                    steps=tuple(Step(dose, tuple(counts)) for dose, *counts in steps),
-                    dose=int(decisions.dose[row]),
-                    ends=decisions.rule_of(row) if decisions.ended[row] else None,
-                    reason=decisions.reason(row),
-                    probability=float(probability),
-                )
+    """Every path over the next `cohorts`, after any pending outcomes. See `bt.pathways`."""
+    if pad and merge:
+        raise InputError("padding repeats rows and merging joins them; ask for only one")
+    used, sizes = planned(design, cohorts, initial, beyond)
+    data, rates = design.prepare(data), None if truth is None else _truth(design, truth)
+    start, steps = _start(used, data, merge)
+    waited = open_cohorts(used, data)
+    levels = list(
+        _levels(used, start, sizes, not merge and len(set(by_dose(waited))) < len(waited))
+    )
+    total = special.logsumexp(start.log_predicted(used))
+    flags, paths = _Flags(used, data, start.steps.shape[1]), []
+    for front, decisions, rows in _ends(levels):
+        chances = np.exp(front.log_predicted(used) - total).tolist()
+        if_true = [None] * len(rows)
+        if rates is not None:
+            if_true = np.exp(front.log_if_true(rates) - start.log_total_if_true(rates)).tolist()
+        for row, taken, chance, true in zip(
+            rows, front.steps.tolist(), chances, if_true, strict=True
+        ):
+            path = Path(
+                tuple(Step(dose, tuple(counts)) for dose, *counts in taken),
+                int(decisions.dose[row]),
+                decisions.rule_of(row) if decisions.ended[row] else None,
+                decisions.reason(row),
+                chance,
+                true,
             )
+            paths.append(path._replace(flags=flags.of(path)))
     paths.sort(key=lambda path: [(s.dlts, -s.patients, s.counts[::-1]) for s in path.steps])
-    pending = [cohort for cohort in cohorts_of(design, data) if cohort.pending]
-    seen = pending[-1].dlts if pending else int(design.decide(now).dlts_so_far[0])
-    return Pathways(design, data, tuple(paths), len(pending), seen, tuple(sizes), pad, numbered)
+    return Pathways(
+        design=design,
+        data=data,
+        paths=tuple(paths),
+        pending=start.steps.shape[1],
+        cohorts=_numbers(used, data, steps, len(sizes)),
+        numbered=numbered,
+        truth=rates,
+        level=checked(Probability, level, "level"),
+        layout=Layout(tuple(sizes), pad, merge, beyond),
+        _levels=levels,
+    )
 
 
 def path_keys(
     design: Design, front: Front, cohorts: Sequence[int] | None, initial: bool
 ) -> list[tuple[int, ...]]:
     """A value for each row of the pathway table, which differs if any of its doses does."""
-    design, sizes = _planned(design, cohorts, initial)
+    design, sizes = planned(design, cohorts, initial)
     keys = []
-    for ended, decisions, rows in _path_ends(design, front, sizes):
+    for ended, decisions, rows in _ends(list(_levels(design, front, sizes))):
         counts = ended.steps[..., 1:]
         order = [
             counts[..., 1::2].sum(axis=2),
@@ -97,9 +108,10 @@ def path_keys(
     return sorted(map(tuple, keys))
 
 
-def _planned(
-    design: Design, cohorts: Sequence[int] | None, initial: bool
+def planned(
+    design: Design, cohorts: Sequence[int] | None, initial: bool, beyond: bool = False
 ) -> tuple[Design, list[int]]:
+    """The design that the paths follow, and the sizes of their cohorts."""
     sizes = [as_design(design).cohort_size] * DEFAULT_COHORTS
     if cohorts is not None:
         sizes = checked(CohortSizes, np.asarray(cohorts, object).tolist(), "cohorts")
@@ -107,70 +119,125 @@ def _planned(
         log.warning("This design sets its own cohort sizes; showing %d cohorts.", len(sizes))
     if not initial and "initial" in type(design).model_fields:
         design = design.replace(initial=(), start=design.doses[design.first_position])
-    return design, sizes
+    return design.unbounded() if beyond else design, sizes
 
 
-def _evidence(design: Design, states: States) -> Array:
-    return design.model.estimates(design.doses, states.tally(with_uncounted=True)).log_evidence
+def _truth(design: Design, truth: Any) -> Truth:
+    if isinstance(truth, str):
+        if truth not in design.scenarios:
+            hint = suggest(truth, design.scenarios) if design.scenarios else ""
+            raise InputError(f'truth: the design has no scenario "{truth}". {hint}'.strip())
+        truth = design.scenarios[truth]
+    return design.truth(truth)
 
 
-def _path_ends(
-    design: Design, front: Front, sizes: Sequence[int]
-) -> list[tuple[Front, Decisions, Array]]:
-    """The paths of each length, with the decisions that end them and their rows in those."""
-    ends, finished = [], 0
+def after_pending(design: Design, data: Outcomes) -> Front:
+    """The trial so far, branched on every way in which its pending patients can turn out."""
+    return _start(design, data, False)[0]
+
+
+def _start(design: Design, data: Outcomes, merge: bool) -> tuple[Front, list[int]]:
+    """The same, and the step of each cohort that has pending patients.
+
+    With `merge`, those at one dose share a step, unless it matters which of them had a DLT.
+    """
+    cohorts = open_cohorts(design, data)
+    for apart in [*([0, 1] if merge and len(cohorts) > 1 else []), len(cohorts)]:
+        steps = by_dose(cohorts, apart)
+        front = completions(design, data, steps, limits.PATHWAY_ROWS)
+        if front is None:
+            break
+        if len(set(steps)) < len(steps):
+            then = design.decide(front.states)
+            future = then.dose, then.ended, then.places, then.dlts_so_far, then.ended * then.rule
+            front = front.merged(design.lasting(front.states), *future)
+        if len(distinct_rows(front.steps.reshape(len(front), -1))[0]) == len(front):
+            return front, steps
+    raise InputError(
+        "the pending patients can turn out in more ways than the limit of "
+        f"{limits.PATHWAY_ROWS:,} pathway rows. {'' if merge else _MERGE}The command next gives "
+        "the chance of each dose, and oc the rest of the trial."
+    )
+
+
+def _levels(
+    design: Design, front: Front, sizes: Sequence[int], can_merge: bool = False
+) -> Iterator[tuple[Front, Decisions]]:
+    """The paths that reach each cohort, and then the end, with the decision for each."""
+    finished = 0
     for size in [*sizes, 0]:
         decisions = design.decide(front.states)
-        over = decisions.ended | (size == 0)
-        if over.any():
-            ends.append((front[over], decisions, np.flatnonzero(over)))
-            finished += int(over.sum())
-        if over.all():
-            break
+        yield front, decisions
+        going = np.flatnonzero(~decisions.ended)
+        if not size or not len(going):
+            return
+        finished += len(front) - len(going)
         places = decisions.places
         if not design.own_cohorts:
             places = np.minimum(
                 size, (design.max_patients or 2**30) - front.states.enrolled.astype(int)
             )
-        going = np.flatnonzero(~over)
         fan, kind = Fan.of(design, places[going], decisions.dlts_so_far[going])
-        _within_limit(finished + np.isfinite(fan.log_ways).sum(axis=1)[kind].sum())
+        rows = finished + np.isfinite(fan.log_ways).sum(axis=1)[kind].sum()
+        mend = _MERGE * can_merge + _FEWER
+        limits.at_most(rows, limits.PATHWAY_ROWS, "or more pathway rows", mend)
         parent, outcome = np.nonzero(np.isfinite(fan.log_ways)[kind])
         counts, log_ways = (part[kind[parent], outcome] for part in fan)
         front, dose = front[going[parent]], decisions.dose[going[parent]]
-        states = design.advance(front.states, dose, counts)
-        front = front.grown(states, (dose, counts), log_ways)
-    return ends
+        front = front.grown(design.advance(front.states, dose, counts), (dose, counts), log_ways)
 
 
-def _within_limit(rows: int) -> None:
-    limits.at_most(
-        rows,
-        limits.PATHWAY_ROWS,
-        "or more pathway rows",
-        "Ask for fewer or smaller cohorts, and go on from a later point with --outcomes; or use "
-        "oc, which sums over all paths.",
-    )
+def _ends(levels: Sequence[tuple[Front, Decisions]]) -> Iterator[tuple[Front, Decisions, Any]]:
+    """The paths of each length, with the decisions that end them and their rows in those."""
+    for number, (front, decisions) in enumerate(levels, 1):
+        rows = np.flatnonzero(decisions.ended | (number == len(levels)))
+        if len(rows):
+            yield front[rows], decisions, rows
 
 
-def after_pending(design: Design, data: Outcomes) -> Front:
-    """The trial so far, branched on every way in which its pending patients can turn out."""
-    needs_order(data)
-    start = beginning(design, data)
-    front = Front(start, np.zeros((1, 0, 1 + data.space.width), int), np.zeros(1))
-    for cohort in cohorts_of(design, data):
-        known, pending = cohort.counts(data), cohort.pending
-        if not pending:
-            front = replace(front, states=cohort.advance(design, front.states, known))
-            continue
-        counts, log_ways = Branches.in_any_order(data.space.cohorts(len(pending)))
-        _within_limit(len(front.states) * len(counts))
-        if any(patient.weight for patient in pending):
-            # One followed without a DLT for a weight w can still have one in the other 1 - w.
-            log_ways = np.log(np.poly([patient.weight - 1 for patient in pending]))
-        parent, outcome = np.divmod(np.arange(len(front.states) * len(counts)), len(counts))
-        front = front[parent]
-        states = cohort.advance(design, front.states, known + counts[outcome])
-        step = (np.full(len(parent), cohort.position), counts[outcome])
-        front = front.grown(states, step, log_ways[outcome])
-    return front
+def _numbers(
+    design: Design, data: Outcomes, steps: Sequence[int], count: int
+) -> tuple[tuple[int, ...], ...]:
+    """The trial's numbers for the cohorts of each step, and for the one after the last."""
+    cohorts, step = cohorts_of(design, data), iter(steps)
+    pending: list[list[int]] = [[] for _ in set(steps)]
+    number = 0
+    for cohort in cohorts:
+        number = number + 1 if cohort.number is None else cohort.number
+        if awaited(data, cohort):
+            pending[next(step)].append(number)
+    number = max([number, *(patient.cohort or 0 for patient in data.patients)])
+    if cohorts and design.own_cohorts:
+        today, last = design.decide(replay(design, data)), cohorts[-1]
+        known = len(last.patients) - len(last.pending)
+        room = len(last.patients) < known + today.places[0] <= design.cohort_size
+        if room and today.dose[0] == last.position and today.places[0] > len(last.pending):
+            number -= 1  # the next patients fill that cohort
+    return (*map(tuple, pending), *((number + n,) for n in range(1, count + 2)))
+
+
+class _Flags:
+    """Finds the steps that go against the outcomes just seen. A final selection is no step."""
+
+    def __init__(self, design: Design, data: Outcomes, pending: int) -> None:
+        self._steps, self._pending, self._last = design.space.steps, pending, None
+        if pending:
+            last = cohorts_of(design, data)[-1]
+            self._last, waited = last.position, awaited(data, last)
+            self._seen = sum(p.status == "DLT" for p in last.patients if p not in waited)
+        else:
+            self._seen = int(design.decide(replay(design, data), quick=True).dlts_so_far[0])
+
+    def of(self, path: Path) -> tuple[Flag, ...]:
+        doses = [step.dose for step in path.steps] + ([] if path.ends else [path.dose])
+        first, flags = max(self._pending - 1, 0), []
+        for index in range(first, len(doses) - 1):
+            dose, latest, earlier = doses[index], path.steps[index].dlts, 0
+            if index == first:
+                dose, latest = dose if self._last is None else self._last, latest + self._seen
+                earlier = sum(step.dlts for step in path.steps[:first])
+            if latest and self._steps[dose, doses[index + 1]]:
+                flags.append(Flag(index, True))
+            if not latest + earlier and self._steps[doses[index + 1], dose]:
+                flags.append(Flag(index, False))
+        return tuple(flags)

@@ -228,7 +228,7 @@ def test_follow_up_under_another_header_is_not_ignored_silently(caplog):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: bt.pathways(bt.Trial(dose_finding=CRM)),
+        lambda: bt.pathways(bt.Trial()),
         lambda: bt.pathways(CRM, cohorts=2),
         lambda: bt.calibrate(None, halfwidth=0.05),
         lambda: bt.sensitivity(CRM, vary="variance=1,2"),

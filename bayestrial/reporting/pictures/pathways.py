@@ -9,7 +9,8 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch, Rectangle
 
 from bayestrial.data.spaces import NO_DOSE
-from bayestrial.planning.pathway_table import Pathways, Step
+from bayestrial.planning.paths import Step
+from bayestrial.planning.pathway_table import Pathways
 from bayestrial.reporting.pictures import style
 from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.text import plural, printable
