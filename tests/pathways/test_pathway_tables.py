@@ -20,6 +20,15 @@ from support import MODELS, design_of
 
 import bayestrial as bt
 
+STORER = bt.Storer(
+    doses=CRM.doses,
+    target=0.25,
+    model=CRM.model,
+    second_stage_patients=8,
+    close_cohort_early=True,
+    below_lowest="stay",
+)
+
 
 def said(result):
     return " ".join(str(result).split())
@@ -80,12 +89,15 @@ def test_without_a_curve_the_estimate_is_a_beta_and_an_untried_dose_has_none():
 
 @pytest.mark.parametrize(
     "design",
-    [CRM, bt.ThreePlusThree(doses=[1, 2, 3]), design_of("y90-bc8")],
+    [CRM, bt.BOIN(doses=[1, 2, 3], target=0.3), STORER],
     ids=lambda d: d.design,
 )
 def test_merged_rows_cover_each_path_once_with_its_doses(design):
     truth = np.linspace(0.1, 0.5, len(design.doses))
-    every, rows = (paths_of(design, truth=truth, merge=merge) for merge in (False, True))
+    every, rows = (
+        paths_of(design, "1N 2N 3T", [design.cohort_size] * 2, truth=truth, merge=merge)
+        for merge in (False, True)
+    )
     assert len(rows) < len(every)
     taken = 0
     for row in rows:
