@@ -57,6 +57,7 @@ class Patient:
     weight: float = 0.0
     response: bool | None = None
     given: float | tuple[float, ...] | None = None
+    backfill: bool = False
 
     @property
     def known(self) -> bool:
@@ -254,6 +255,7 @@ class Outcomes:
                 for p in self.unlisted
                 if p.known
             ],
+            "Backfilled": [p.name for p in self.patients if p.backfill],
             "Not evaluable, and left out": self.named("not evaluable"),
             "In the fit, but not counted in dose decisions": uncounted,
         }

@@ -1,7 +1,8 @@
 """What a design decides for a batch of trials, rule by rule."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +14,30 @@ from bayestrial.models.dose import Estimates, Tail
 from bayestrial.numerics import Array, highest, pick
 
 
-class Verdict(NamedTuple):
-    """Where a stop rule is `met`, the `words` that say so, and the probability that it tests."""
+@dataclass(frozen=True)
+class Verdict:
+    """What a stop rule finds in a batch of trials.
+
+    Attributes
+    ----------
+    met
+        The trials that meet the rule, as a mask.
+    words
+        A clause that says why, for those that do.
+    probability
+        The probability that the rule tests, if it tests one.
+    count, needed
+        What the rule counts, if anything, and the count at which it is met.
+    parts
+        The verdicts of the rules that it is made of.
+    """
 
     met: Array
     words: Words
     probability: Array | None = None
+    count: Array | None = None
+    needed: int | None = None
+    parts: tuple["Verdict", ...] = ()
 
 
 class Decisions:
@@ -37,6 +56,8 @@ class Decisions:
         The trials that end now whatever is decided, so that `dose` is their selection.
     ended
         The trials that have ended.
+    waits
+        The trials in which accrual waits for pending outcomes; see `wait`.
     dlts_so_far
         The DLTs already seen in the cohort that `places` belong to.
     planned
@@ -60,7 +81,7 @@ class Decisions:
         self.dose = self.chosen = self.advised = np.full(trials, design.first_position)
         self.places = np.full(trials, design.cohort_size)
         self.dlts_so_far = np.zeros(trials, int)
-        self.ended = self.planned = self.near_tie = np.zeros(trials, bool)
+        self.ended = self.waits = self.planned = self.near_tie = np.zeros(trials, bool)
         self.too_toxic = np.full(trials, NO_DOSE, np.int8)
         self.rule = self._advised_by = np.zeros(trials, np.int16)
         self.rules = ["start"]
@@ -122,6 +143,11 @@ class Decisions:
         """End trials, and select `dose`. The arguments are those of `set`."""
         self.set(where, rule, dose, text, **figures)
         self.ended = self.ended | where
+
+    def wait(self, where: ArrayLike, rule: str, dose: ArrayLike, text: str, **figures: Any) -> None:
+        """Hold trials at `dose` with no places. No stop rule selects a dose while they wait."""
+        self.set(where, rule, dose, text, **figures)
+        self.waits = self.waits | where
 
     def abandon(self, where: Array, rule: str, text: str, toxic: int = 0, **figures: Any) -> None:
         """End trials with no dose, as the dose `toxic` is too toxic: by default, the lowest."""

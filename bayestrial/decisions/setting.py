@@ -33,6 +33,12 @@ class Setting(Spec):
     model: AnyDoseModel = SeparateRates()
     scenarios: dict[str, AnyScenario] = {}
 
+    steered_by_model: ClassVar[bool] = False
+    """Whether the model sets each dose, and not just the final estimates."""
+    own_cohorts: ClassVar[bool] = False
+    """Whether the design fixes each cohort's size, and waits to fill it."""
+    backfills: ClassVar[bool] = False
+    """Whether patients may be treated outside the cohorts; see `backfill_dose`."""
     outcome_space: ClassVar[OutcomeSpace] = TOXICITY
     """The outcomes that the design reads."""
     takes_grid: ClassVar[bool] = False
@@ -71,6 +77,11 @@ class Setting(Spec):
     def first_position(self) -> int:
         """The position of the first cohort's dose."""
         return self.position(self.start, "start")
+
+    @property
+    def reads_response(self) -> bool:
+        """Whether the design needs the column `response`."""
+        return self.outcome_space.efficacy
 
     @property
     def top(self) -> int:

@@ -43,6 +43,11 @@ class States(Counted):
     withdrawn
         How many of those at each dose have left the trial, as (trial, dose). Their weights will
         never grow, so nothing should wait for them.
+    backfill, backfill_pending
+        In a design with backfill, the patients in `counts` who belong to no cohort, and those of
+        them who are still being followed, as (trial, dose).
+    responded
+        In such a design, the doses at which a response has been seen, as (trial, dose).
     uncounted
         The patients who count only in the final fit, shaped like `counts`.
     unlisted
@@ -59,6 +64,9 @@ class States(Counted):
     positions: Array | None = None
     weights: Array | None = None
     withdrawn: Array | None = None
+    backfill: Array | None = None
+    backfill_pending: Array | None = None
+    responded: Array | None = None
     uncounted: Array | None = None
     unlisted: Unlisted = ()
 
@@ -97,6 +105,13 @@ class States(Counted):
         cohorts = self.cohorts + 1
         return replace(self, counts=counts, cohorts=cohorts, last=dose, last_counts=outcomes)
 
+    def backfilled(self, dose: int, outcomes: Array) -> Self:
+        """Each trial with patients outside any cohort. They are added before the first cohort."""
+        counts = self.plus(np.full(len(self), dose), outcomes).counts
+        return replace(
+            self, counts=counts, backfill=total_of(counts), backfill_pending=self.awaited
+        )
+
     def following(self, positions: Array, weights: Array) -> Self:
         """Each trial with more patients who count by their weights, given as (trial, patient)."""
         if self.positions is not None and self.weights is not None:
@@ -125,8 +140,9 @@ class States(Counted):
 
     @property
     def enrolled(self) -> Array:
-        """The patients who hold a place, pending ones included."""
-        return self.treated + (0 if self.waiting is None else self.waiting)
+        """The patients who hold a place, pending ones included. Backfill holds none."""
+        extra = 0 if self.backfill is None else self.backfill.sum(axis=1)
+        return self.treated - extra + (0 if self.waiting is None else self.waiting)
 
     @cached_property
     def highest_tried(self) -> Array:

@@ -17,6 +17,13 @@ class Words:
     Beside the usual format specs, `{best:dose}` names the dose at a position, `{dlts:#DLT}` counts
     a noun, and `{p:chance0.9}` writes a probability with enough digits to tell it from 0.9. The
     design is `{design}`. A figure may itself be `Words` or a `Choice`.
+
+    Parameters
+    ----------
+    template
+        The words, which are filled in only when someone reads them.
+    **figures
+        Single values, arrays with a value for each trial, or functions of a trial's row.
     """
 
     def __init__(self, template: str, **figures: Any) -> None:

@@ -39,10 +39,10 @@ def cautions(
         found += _about_the_end(design, data, decisions)
     elif cohorts and design.space.steps[cohorts[-1].position, dose] and not design.own_cohorts:
         size = len(cohorts[-1].patients)
-        if size < design.cohort_size:
+        if size < cohorts[-1].planned:
             found.append(
                 f"This goes up after a cohort of {plural(size, 'evaluable patient')}, where the "
-                f"design plans {design.cohort_size}."
+                f"design plans {cohorts[-1].planned}."
             )
     return found + _uncounted(design, data)
 
@@ -95,7 +95,7 @@ def _uncounted(design: Decider, data: Outcomes) -> list[str]:
 def _departures(design: Decider, data: Outcomes) -> list[str]:
     """Where the trial went above the design's advice, as far as known outcomes can show that."""
     cohorts, before = cohorts_of(design, data), [beginning(design, data)]
-    if not cohorts or design.timed:  # a TITE-CRM's past advice rested on follow-up at the time
+    if not cohorts or design.paced:  # its past advice rested on what was known at the time
         return []
     for cohort in cohorts[:-1]:
         if cohort.pending:

@@ -102,6 +102,9 @@ class CRM(Timed):
             rules.append(NoSkippingDown.shared(below=self.no_skipping_down))
         return rules if self.coherence == "off" else [*rules, Coherence.shared(by=self.coherence)]
 
+    def admissible(self, states: States, decisions: Decisions) -> np.ndarray:
+        return np.ones(states.patients.shape, bool)
+
     def choose(self, states: States, decisions: Decisions) -> None:
         self._by_model(decisions, (states.treated > 0) | decisions.final)
         if self.initial:

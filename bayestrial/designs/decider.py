@@ -15,7 +15,7 @@ from bayestrial.decisions.evidence import Evidence
 from bayestrial.decisions.setting import Setting
 from bayestrial.decisions.states import Branches, States
 from bayestrial.models.dose import Tail
-from bayestrial.numerics import Array
+from bayestrial.numerics import Array, pick
 from bayestrial.rules.base import AnyDoseRule, AnyStop, DoseRule, Part
 
 
@@ -25,10 +25,8 @@ class Decider(Setting, ABC):
     rules: tuple[AnyDoseRule, ...] = Field((), max_length=20)
     stop: tuple[AnyStop, ...] = Field((), max_length=20)
 
-    steered_by_model: ClassVar[bool] = False
-    """Whether the model sets each dose, and not just the final estimates."""
-    own_cohorts: ClassVar[bool] = False
-    """Whether the design fixes each cohort's size, and waits to fill it."""
+    pauses: ClassVar[bool] = False
+    """Whether `choose` itself says when accrual waits, by `decisions.wait`."""
     endings: ClassVar[dict[str, str]] = {
         "max_patients": "all patients treated",
         "eliminated": "lowest dose eliminated",
@@ -57,6 +55,10 @@ class Decider(Setting, ABC):
 
     def select(self, states: States, decisions: Decisions, where: Array) -> None:
         """Select a dose in the trials `where`, which are ending, if not the one recommended."""
+
+    def admissible(self, states: States, decisions: Decisions) -> Array:
+        """The doses that a rule may choose in place of the design's; by default, none higher."""
+        return self.space.at_or_above.T[decisions.dose]
 
     def own_rules(self) -> Sequence[DoseRule]:
         """The rules that the design's own keys stand for."""
@@ -92,7 +94,7 @@ class Decider(Setting, ABC):
 
     def is_full(self, before: States, position: int, patients: int, dlts: int) -> bool:
         """Whether a cohort, begun in the state `before`, has no room for another patient."""
-        return patients >= self.cohort_size
+        return patients >= self.planned_size(before, np.array([position]))[0]
 
     def weigh(self, data: Outcomes) -> Outcomes:
         """`data` with a weight for each pending patient whom the design `follows`."""
@@ -113,6 +115,10 @@ class Decider(Setting, ABC):
         """A copy that does not end for having treated enough patients in all."""
         return self.replace(max_patients=None)
 
+    def backfill_dose(self, states: States, dose: Array) -> Array:
+        """The dose for a patient who arrives while a full cohort at `dose` is watched; or -1."""
+        return np.full(len(states), NO_DOSE)
+
     def progress(self, states: States) -> dict[str, object]:
         """What `next` adds about where one trial stands."""
         return {}
@@ -121,6 +127,11 @@ class Decider(Setting, ABC):
     def timed(self) -> bool:
         """Whether decisions depend on how long each patient has been followed."""
         return False
+
+    @property
+    def paced(self) -> bool:
+        """Whether decisions depend on when patients arrive, so that trials must be simulated."""
+        return self.timed
 
     @property
     def most_patients(self) -> int | None:
@@ -141,11 +152,28 @@ class Decider(Setting, ABC):
 
     def dose_rules(self) -> list[DoseRule]:
         """The design's own rules and those in `rules`, in the order in which they apply."""
-        return sorted([*self.own_rules(), *self.rules], key=lambda rule: rule.lowers)
+        return sorted([*self.own_rules(), *self.rules], key=lambda rule: (rule.stage, rule.lowers))
 
     def parts(self) -> list[Part]:
         """Every rule that the design holds."""
         return [*self.dose_rules(), *self.stop]
+
+    @property
+    def sizes_vary(self) -> bool:
+        """Whether the design or its rules say how large each cohort is."""
+        return self.own_cohorts or any(rule.sets_size for rule in self.rules)
+
+    def planned_size(self, states: States, dose: Array, usual: Array | None = None) -> Array:
+        """The size that the rules give a cohort at `dose`, which would otherwise be `usual`."""
+        size = np.full(len(states), self.cohort_size) if usual is None else usual
+        for rule in self.dose_rules() if self.sizes_vary else ():
+            size = rule.size(self, states, dose, size)
+        return size
+
+    def room(self, states: States) -> Array:
+        """The places left in the last cohort."""
+        before = states.plus(states.last.clip(0), -states.last_counts) if self.rules else states
+        return np.maximum(self.planned_size(before, states.last) - states.last_patients, 0)
 
     def allowed(self, states: States) -> Array:
         """The doses that are open and within every rule's limit, as (trial, dose)."""
@@ -163,6 +191,9 @@ class Decider(Setting, ABC):
         """Trials with no patients."""
         doses = len(self.doses)
         states = States.fresh(trials, self.outcome_space.width, doses, self.first_memory())
+        if self.backfills:
+            none = np.zeros((trials, doses), np.int16)
+            states = replace(states, backfill=none, backfill_pending=none, responded=none > 0)
         if any(part.eliminates for part in self.parts()):
             return replace(states, closed=np.zeros((trials, doses), bool))
         return states
@@ -177,8 +208,10 @@ class Decider(Setting, ABC):
         """`states` with the doses closed that their patients show to be too toxic."""
         if states.closed is None:
             return states
-        found = [part.closes(self, states) for part in self.parts() if part.eliminates]
-        closed = self.space.and_above(np.logical_or.reduce([states.closed, *found]))
+        parts = [part for part in self.parts() if part.eliminates]
+        kept = states.closed & (not all(part.reopens for part in parts))
+        found = [part.closes(self, states) for part in parts]
+        closed = self.space.and_above(np.logical_or.reduce([kept, *found]))
         return replace(states, closed=closed)
 
     def decide(self, states: States, closing: bool = False, quick: bool = False) -> Decisions:
@@ -194,7 +227,8 @@ class Decider(Setting, ABC):
         wanted = [*self.tails(), *(tail for part in self.parts() for tail in part.tails(self))]
         evidence = Evidence(self, states, tuple(dict.fromkeys(wanted)), effort)
         decisions, unsure = self._decided(evidence, closing), np.zeros(len(states), bool)
-        for moved in evidence.extremes(self.monotone):
+        monotone = self.monotone and all(part.monotone for part in self.parts())
+        for moved in evidence.extremes(monotone):
             unsure |= decisions.differs(self._decided(moved, closing))
         if effort + 1 >= self.model.efforts or not unsure.any():
             decisions.near_tie = unsure
@@ -216,10 +250,18 @@ class Decider(Setting, ABC):
             rule.apply(self, states, decisions, bound)
         self._keep_open(states, decisions)
         decisions.note_advice()
+        decisions.places = self._places(states, decisions)
         if self.max_patients:
             decisions.places = np.minimum(decisions.places, self.max_patients - enrolled)
         self._end(states, decisions, full)
         return decisions
+
+    def _places(self, states: States, decisions: Decisions) -> Array:
+        places = self.planned_size(states, decisions.dose, decisions.places)
+        if self.pauses and states.positions is not None:  # first fill a cohort that is under way
+            room, begun = self.room(states), pick(states.awaited, states.last) > 0
+            places = np.where(begun & (room > 0) & (decisions.dose == states.last), room, places)
+        return np.where(decisions.waits, 0, places)
 
     def _keep_open(self, states: States, decisions: Decisions) -> None:
         if states.closed is None:
@@ -240,8 +282,9 @@ class Decider(Setting, ABC):
         going, stops = ~decisions.ended & ~final, []
         for rule, verdict in zip(self.stop, decisions.verdicts, strict=True):
             if rule.condemns(self) is None:
-                stops.append((rule.when, going & verdict.met, verdict.words))
-                going = going & ~verdict.met
+                met = going & verdict.met & ~decisions.waits
+                stops.append((rule.when, met, verdict.words))
+                going = going & ~met
         ending = ~decisions.ended & ~going
         if ending.any():
             self.select(states, decisions, ending)

@@ -74,6 +74,9 @@ class EWOC(Design):
         decisions.set(asked, "model", best, _MODEL, at=best, risk=pick(risk, best))
         decisions.abandon(asked & (best == NO_DOSE), "overdose", _NONE, at=0, risk=risk[:, 0])
 
+    def admissible(self, states: States, decisions: Decisions) -> Array:
+        return ~exceeds(decisions.p_above(self.limit), self.feasibility)
+
     def select(self, states: States, decisions: Decisions, where: Array) -> None:
         tried = states.highest_tried
         untried = where & (tried != NO_DOSE) & (decisions.dose > tried)

@@ -17,12 +17,17 @@ from bayestrial.text import listed
 
 @dataclass
 class Cohort:
-    """Patients at one dose who count in decisions. `whole` is false for a part of a cohort."""
+    """Patients at one dose who count in decisions. `whole` is false for a part of a cohort.
+
+    `planned` is the size that the design gave it. `backfill` patients are grouped by dose.
+    """
 
     position: int
     number: int | None
     patients: list[Patient] = field(default_factory=list)
     whole: bool = True
+    planned: int = 0
+    backfill: bool = False
 
     @property
     def dlts(self) -> int:
@@ -45,13 +50,19 @@ class Cohort:
     def advance(self, design: Decider, states: States, counts: Array) -> States:
         """`states` after this cohort, with `counts` by category: for all trials, or for each."""
         outcomes = np.broadcast_to(counts, states.last_counts.shape)
+        if self.backfill:
+            return design.closing(states.backfilled(self.position, outcomes))
         after = design.advance(states, np.full(len(states), self.position), outcomes)
         return after if self.whole else replace(after, cohorts=states.cohorts)
 
 
 def cohorts_of(design: Decider, data: Outcomes) -> list[Cohort]:
-    """The cohorts as numbered, or else as runs at one dose, of the size that the design plans."""
+    """The cohorts as numbered, or else as runs at one dose, of the size that the design plans.
+
+    Backfilled patients come first, so that the last cohort is always one of the escalation.
+    """
     cohorts: list[Cohort] = []
+    filled: dict[int, Cohort] = {}
     before = design.fresh()  # the state before the last cohort, for designs whose sizes vary
 
     def has_room(cohort: Cohort) -> bool:
@@ -63,23 +74,31 @@ def cohorts_of(design: Decider, data: Outcomes) -> list[Cohort]:
     for patient in data.patients:
         if not patient.counted or patient.status == "not evaluable":
             continue
+        if patient.backfill:
+            group = Cohort(patient.position, None, whole=False, backfill=True)
+            filled.setdefault(patient.position, group).patients.append(patient)
+            continue
         last = cohorts[-1] if cohorts else None
         same = last is not None and last.number == patient.cohort
         if last is None or not same or last.position != patient.position or not has_room(last):
-            if last is not None and last.number is None and design.own_cohorts:
+            if last is not None and design.sizes_vary:
                 before = last.advance(design, before, last.counts(data, len(last.pending)))
             split = same and patient.cohort is not None
-            cohorts.append(Cohort(patient.position, patient.cohort, whole=not split))
+            planned = int(design.planned_size(before, np.array([patient.position]))[0])
+            cohorts.append(Cohort(patient.position, patient.cohort, [], not split, planned))
         cohorts[-1].patients.append(patient)
     if cohorts and cohorts[-1].number is None and has_room(cohorts[-1]):
         cohorts[-1].whole = False
-    return cohorts
+    return [*filled.values(), *cohorts]
 
 
 def beginning(design: Decider, data: Outcomes) -> States:
     """The state before the first cohort, with the patients who belong to no cohort."""
     others = data.only(patient for patient in data.patients if not patient.counted).tally()
-    return replace(design.fresh(), uncounted=others.counts, unlisted=others.unlisted)
+    states = replace(design.fresh(), uncounted=others.counts, unlisted=others.unlisted)
+    if states.responded is not None:
+        states.responded[0, [p.position for p in data.patients if p.response]] = True
+    return states
 
 
 def _waiting(design: Decider, cohort: Cohort) -> list[Patient]:
@@ -145,7 +164,7 @@ def decide_next(design: Decider, data: Outcomes, states: States) -> Decisions:
         held = cohorts[-1].position
         if not design.own_cohorts:
             decisions.places = np.minimum(
-                decisions.places, design.cohort_size - len(cohorts[-1].patients)
+                decisions.places, cohorts[-1].planned - len(cohorts[-1].patients)
             )
         else:
             decisions.places = (decisions.places - len(waiting)) * (decisions.dose == held)
@@ -153,6 +172,16 @@ def decide_next(design: Decider, data: Outcomes, states: States) -> Decisions:
         text = "Stay at {dose:dose}: the outcome is pending for patient {names}."
         decisions.set(True, "pending", held, text, names=listed(waiting))
     return decisions
+
+
+def backfill_now(
+    design: Decider, states: States, decisions: Decisions, allowed: Array | None = None
+) -> int:
+    """The dose that a patient may backfill today, within any cap on the doses `allowed`."""
+    if decisions.ended[0] or not decisions.waits[0]:
+        return NO_DOSE
+    below = states.last if allowed is None else np.minimum(states.last, allowed.sum())
+    return int(design.backfill_dose(states, below)[0])
 
 
 def select_now(design: Decider, data: Outcomes, states: States) -> Decisions:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.setting import Setting
 from bayestrial.decisions.states import States
 from bayestrial.decisions.words import Choice, Words
 from bayestrial.designs.base import Design
@@ -27,6 +28,22 @@ _SELECTED = (
     "No dose that is still allowed has been tried.",
     "The isotonic estimate at {dose:dose}, {rate:.3f}, is nearest the target {design.target:g}.",
 )
+
+
+class FreshElimination(Elimination):
+    """Elimination by every dose's present counts, for designs in which outcomes come in late."""
+
+    @property
+    def reopens(self) -> bool:
+        return True
+
+    def informing(self, states: States) -> Array:
+        """The patients who count at each dose. Here, pending ones do, as free of DLT."""
+        return states.patients
+
+    def closes(self, design: Setting, states: States) -> Array:
+        counts = self.informing(states), states.dlts
+        return by_counts(lambda n, y: self.too_toxic(design, n, y), *counts)
 
 
 class IntervalDesign(Design):
@@ -82,9 +99,20 @@ class IntervalDesign(Design):
         """How each trial's reason goes on; by default, with one of `findings`."""
         return Choice(move + 1, *self.findings)
 
-    def step(self, states: States, decisions: Decisions, move: Array, finding: Words) -> None:
-        """Move each trial from its last dose, and stay where a move would leave the doses."""
+    def step(
+        self,
+        states: States,
+        decisions: Decisions,
+        move: Array,
+        finding: Words,
+        among: Array | None = None,
+    ) -> None:
+        """Move each trial from its last dose, and stay where a move would leave the doses.
+
+        `among` are the patients whom the reason counts, if not all those at that dose.
+        """
         last, (patients, dlts) = states.last, states.at(states.last)
+        patients = patients if among is None else among
         dose = np.clip(last + move, 0, self.top)
         edge = Choice(move * (dose == last), "", " It is the top dose.", " It is the lowest dose.")
         seen = {"patients": patients, "dlts": dlts, "proportion": dlts / np.maximum(patients, 1)}
@@ -94,8 +122,9 @@ class IntervalDesign(Design):
             decisions.set(where, rule, dose, _SEEN, last=last, **seen, **words)
 
     def select(self, states: States, decisions: Decisions, where: Array) -> None:
-        allowed, rates = (states.patients > 0) & states.open, np.zeros(states.patients.shape)
-        rates[where] = isotonic_rates(states.patients[where], states.dlts[where], allowed[where])
+        complete = states.patients - states.followed
+        allowed, rates = (complete > 0) & states.open, np.zeros(complete.shape)
+        rates[where] = isotonic_rates(complete[where], states.dlts[where], allowed[where])
         best = nearest_allowed(rates, allowed, self.target)
         found = Choice(best != NO_DOSE, *_SELECTED)
         decisions.set(where, "selection", best, "{found}", found=found, rate=pick(rates, best))

@@ -28,12 +28,19 @@ def read_outcomes(table: Table, design: Setting) -> Outcomes:
         return _read_totals(table, design)
     _warn_of_near_misses(table)
     start = next(filter(table.has, START_COLUMNS), None)
+    backfilled = design.backfills and table.has("backfill")
+    responds = efficacy or (design.reads_response and table.has("response"))
+    if design.backfills and not backfilled:
+        log.warning('%s has no column "backfill", so nobody counts as backfilled.', table.source)
+    if design.reads_response and not responds:
+        log.warning('%s has no column "response", so no dose opens for backfill.', table.source)
     with table.checking():
         rows = pd.DataFrame(
             {
                 "name": table.patients(),
                 **read_doses(table, design),
-                "response": table.flags("response") if efficacy else None,
+                "response": table.flags("response") if responds else None,
+                "backfill": table.flags("backfill") if backfilled else False,
                 "dlt": table.flags("dlt"),
                 "evaluable": table.flags("evaluable") if table.has("evaluable") else True,
                 "counted": table.flags("counted") if table.has("counted") else True,
@@ -45,12 +52,12 @@ def read_outcomes(table: Table, design: Setting) -> Outcomes:
                     else None
                 ),
             }
-        ).fillna({"evaluable": True, "counted": True})
+        ).fillna({"evaluable": True, "counted": True, "backfill": False})
         had_dlt = rows.dlt.fillna(False).astype(bool)
         rows["evaluable"] = rows.evaluable.astype(bool) | had_dlt
         untreated = rows.position.isna() & (rows.dlt.isna() | ~rows.evaluable)
         skipped, rows = rows.name[untreated], rows[~untreated]
-        deciding = rows.evaluable & rows.counted.astype(bool)
+        deciding = rows.evaluable & rows.counted.astype(bool) & ~rows.backfill.astype(bool)
         needed = {dose_columns(design)[0]: rows.position}
         if rows.cohort.notna().any():
             needed["cohort"] = rows.cohort[deciding]
@@ -121,7 +128,13 @@ def _in_order(rows: pd.DataFrame, source: str) -> pd.DataFrame:
     # Of two doses that nothing else orders, the lower goes last: later limits build on it.
     keys = {"cohort": True, "start": True, "position": False, "digits": True}
     rows = rows.sort_values(list(keys), ascending=list(keys.values()))
-    if not rows.dropna(subset="start").groupby("cohort").start.min().is_monotonic_increasing:
+    if (
+        not rows[~rows.backfill.astype(bool)]
+        .dropna(subset="start")
+        .groupby("cohort")
+        .start.min()
+        .is_monotonic_increasing
+    ):
         log.warning(
             "%s: the cohort numbers and start dates disagree; cohorts set the order.", source
         )
@@ -139,6 +152,7 @@ def _patient(row: dict[str, Any]) -> Patient:
         followup_days=None if pd.isna(row["days"]) else float(row["days"]),
         response=None if pd.isna(row["response"]) else bool(row["response"]),
         given=_given(row["given"]),
+        backfill=bool(row["backfill"]),
     )
 
 

@@ -12,7 +12,7 @@ from bayestrial.data.spaces import NO_DOSE
 from bayestrial.decisions.decisions import Decisions
 from bayestrial.designs.cautions import cautions, is_provisional
 from bayestrial.designs.decider import Decider
-from bayestrial.designs.history import decide_next, replay
+from bayestrial.designs.history import backfill_now, decide_next, replay
 from bayestrial.designs.misfit import predictive_check
 from bayestrial.designs.prospect import Prospect
 from bayestrial.errors import InputError
@@ -38,6 +38,9 @@ class Recommendation(Result):
         A sentence with the figure that decided it.
     places
         How many patients may have the dose; 0 means wait.
+    backfill_dose
+        In a design with backfill, the dose for a patient who arrives while the cohort is full and
+        waiting. It is None if no lower dose is open, and in every other case.
     provisional
         Whether an outcome is awaited from any patient who counts.
     warnings
@@ -67,6 +70,7 @@ class Recommendation(Result):
     decided_by: str
     reason: str
     places: int
+    backfill_dose: Dose | None
     provisional: bool
     warnings: tuple[str, ...]
     design: Decider
@@ -102,6 +106,7 @@ class Recommendation(Result):
         own = ["dose", "stop", "decided_by", "reason", "places", "provisional", "warnings", "level"]
         return {
             **{name: getattr(self, name) for name in own},
+            "backfill_dose": self.backfill_dose,
             "near_tie": self.near_tie,
             "stop_rules": self.stop_rules,
             **self.prospect.content(),
@@ -127,7 +132,11 @@ class Recommendation(Result):
         if self.stop:
             return f"The trial stops, and selects {name} as the MTD."
         stage = f" The trial is in stage {self._extra['stage']}." if "stage" in self._extra else ""
+        if self.backfill_dose is not None:
+            lower = self.design.dose_name(self.design.doses.index(self.backfill_dose))
+            return f"The cohort at {name} has no places left. A new patient may backfill {lower}."
         if not self.places:
+            stage += " No lower dose is open for backfill." * self.design.backfills
             return f"The cohort at {name} has no places left: wait for its outcomes.{stage}"
         if self.design.own_cohorts or self.decided_by == "pending":
             return f"Next: {name}; the cohort has {plural(self.places, 'place')} left.{stage}"
@@ -202,29 +211,22 @@ def recommend(
         decided_by=decisions.rule_of(0),
         reason=decisions.reason(0),
         places=0 if stop or decisions.dose[0] == NO_DOSE else int(decisions.places[0]),
+        backfill_dose=design.dose_at(backfill_now(design, states, decisions, allowed)),
         provisional=is_provisional(data),
         warnings=tuple(cautions(design, data, decisions, prospect.outlook.confirms(decisions))),
         design=design,
         data=data,
         level=level,
         near_tie=bool(decisions.near_tie[0]),
-        stop_rules=_nearness(design, decisions),
+        stop_rules=[
+            rule.nearness(verdict)
+            for rule, verdict in zip(design.stop, decisions.verdicts, strict=True)
+        ],
         prospect=prospect,
         _too_toxic=int(decisions.too_toxic[0]),
         _estimates=estimates,
         _extra=extra,
     )
-
-
-def _nearness(design: Decider, decisions: Decisions) -> list[dict[str, Any]]:
-    return [
-        {
-            "when": rule.when,
-            "probability": None if verdict.probability is None else float(verdict.probability[0]),
-            "certainty": getattr(rule, "certainty", None),
-        }
-        for rule, verdict in zip(design.stop, decisions.verdicts, strict=True)
-    ]
 
 
 def _apply_cap(

@@ -3,7 +3,7 @@
 from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bayestrial import limits
 from bayestrial.data.spaces import NO_DOSE, toxicity_counts
@@ -64,6 +64,14 @@ class Storer(Design):
         "below_lowest": "below the lowest dose",
         "second_stage_patients": "stage 2 complete",
     }
+
+    @model_validator(mode="after")
+    def _keeps_its_stages(self) -> Self:
+        if any(rule.sets_size for rule in self.rules):
+            raise ValueError(
+                "Storer's design has its own titration and cohort sizes; remove the rule"
+            )
+        return self
 
     @property
     def monotone(self) -> bool:

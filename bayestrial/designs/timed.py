@@ -17,12 +17,37 @@ PATIENTS_A_WINDOW = 4
 _IN_PART = ("pending", "withdrawn")
 
 
-class Timed(Design):
+class Paced(Design):
+    """A design that can depend on when its patients arrive."""
+
+    accrual: Literal["poisson", "fixed", "uniform"] = "poisson"
+    days_between_patients: Positive | None = None
+
+    @property
+    def mean_gap(self) -> float:
+        """The mean days between patients."""
+        return self.days_between_patients or (self.window_days or 0) / PATIENTS_A_WINDOW
+
+    @property
+    def gap_in_windows(self) -> float:
+        """The same, as a part of the window."""
+        return self.mean_gap / self.window_days if self.window_days else 1 / PATIENTS_A_WINDOW
+
+    def gaps(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Random times between patients, with a mean of 1."""
+        if self.accrual == "poisson":
+            return rng.exponential(size=shape)
+        return rng.uniform(0, 2, shape) if self.accrual == "uniform" else np.ones(shape)
+
+    def weights_of(self, followed: Array, onsets: Array) -> Array:
+        """The weights of patients `followed` so long, given the DLTs' `onsets`; all in windows."""
+        return np.zeros_like(followed)
+
+
+class Timed(Paced):
     """A design that becomes a time-to-event one when it has `weights`."""
 
     weights: Literal["none", "linear", "adaptive"] = "none"
-    accrual: Literal["poisson", "fixed"] = "poisson"
-    days_between_patients: Positive | None = None
 
     @model_validator(mode="after")
     def _has_a_window(self) -> Self:
@@ -34,10 +59,8 @@ class Timed(Design):
     def timed(self) -> bool:
         return self.weights != "none"
 
-    @property
-    def mean_gap(self) -> float:
-        """The mean days between patients."""
-        return self.days_between_patients or (self.window_days or 0) / PATIENTS_A_WINDOW
+    def weights_of(self, followed: Array, onsets: Array) -> Array:
+        return followup_weights(followed, onsets, 1) if self.weights == "adaptive" else followed
 
     def follows(self, patient: Patient) -> bool:
         days = patient.followup_days
@@ -77,7 +100,7 @@ class Timed(Design):
             raise InputError(f"followup_days is blank for patient {listed(untimed)}; fill it in")
         if not any(patient.followup_days for patient in followed):
             return data
-        days = np.array([[patient.followup_days for patient in followed]], float)
+        days = np.array([[patient.followup_days or 0 for patient in followed]], float)
         weights = dict(zip(followed, self.weights_after(data, days)[0], strict=True))
         return data.only(
             replace(p, weight=float(weights[p])) if p in weights else p for p in data.patients

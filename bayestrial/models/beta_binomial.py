@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,9 @@ class BetaPosterior(Posterior):
     @classmethod
     def after(cls, prior: Beta, events: ArrayLike, patients: ArrayLike) -> "BetaPosterior":
         return cls(prior.a + np.asarray(events), prior.b + np.subtract(patients, events))
+
+    def __getitem__(self, index: Any) -> "BetaPosterior":
+        return BetaPosterior(self.a[index], self.b[index])
 
     @property
     def mean(self) -> Array:

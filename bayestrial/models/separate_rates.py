@@ -9,8 +9,8 @@ from scipy import special
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
-from bayestrial.errors import InputError
 from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.models.beta_mixture import BetaMixture
 from bayestrial.models.dose import DoseModel, Estimates, Tail, observe
 from bayestrial.models.dose_posterior import DosePosterior
 from bayestrial.numerics import Array
@@ -44,16 +44,18 @@ class SeparateRates(DoseModel):
 
     def exact(self, data: Outcomes) -> "SeparatePosterior":
         tally = self.tally_of(data)
-        if tally.weights is not None:
-            raise InputError("patients weighted by follow-up need a model with a curve")
-        rates = BetaPosterior.after(self.prior, tally.dlts[0], tally.patients[0])
-        return SeparatePosterior(
-            rates, self.informed(tally.patients[0]), float(self._log_evidence(rates))
-        )
+        rates, log_evidence = self._after(tally)
+        tried = self.informed(data.by_dose().patients.to_numpy())
+        return SeparatePosterior(rates[0], tried, float(log_evidence[0]))
 
-    def _log_evidence(self, rates: BetaPosterior) -> Array:
+    def _after(self, tally: Tally) -> tuple[BetaPosterior | BetaMixture, Array]:
+        """Each trial's rates, and its log evidence."""
+        rates = BetaPosterior.after(self.prior, tally.dlts, tally.patients)
         gain = special.betaln(rates.a, rates.b) - special.betaln(self.prior.a, self.prior.b)
-        return gain.sum(axis=-1)
+        if tally.positions is None or tally.weights is None or not tally.weights.any():
+            return rates, gain.sum(axis=-1)
+        mixed, more = BetaMixture.after(rates, tally.positions, tally.weights)
+        return mixed, gain.sum(axis=-1) + more
 
     def informed(self, patients: Array) -> Array:
         return (patients > 0) | (not patients.any())
@@ -61,10 +63,9 @@ class SeparateRates(DoseModel):
     def integrate(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
     ) -> Estimates:
-        rates = BetaPosterior.after(self.prior, tally.dlts, tally.patients)
-        at = [tail.position for tail in tails]
-        above = special.betaincc(rates.a[:, at], rates.b[:, at], [tail.limit for tail in tails])
-        return Estimates(rates.mean, rates.mean, above, self._log_evidence(rates))
+        rates, log_evidence = self._after(tally)
+        above = rates[:, [tail.position for tail in tails]].p_above([tail.limit for tail in tails])
+        return Estimates(rates.mean, rates.mean, above, log_evidence)
 
     def describe(self) -> str:
         return (
@@ -77,7 +78,7 @@ class SeparateRates(DoseModel):
 class SeparatePosterior(DosePosterior):
     """A beta posterior at each dose. See `DosePosterior`."""
 
-    rates: BetaPosterior
+    rates: BetaPosterior | BetaMixture
     tried: Array
     log_evidence: float
 
@@ -98,7 +99,7 @@ class SeparatePosterior(DosePosterior):
         return self.rates.quantile(probabilities[:, None])
 
     def count_chances(self, position: int, patients: int) -> Array:
-        return BetaPosterior(self.rates.a[position], self.rates.b[position]).predictive(patients)
+        return self.rates[position].predictive(patients)
 
     def mtd_chances(self, target: float) -> Array:
         """Among the doses tried. Summed over distances: this dose is so far, the others farther."""

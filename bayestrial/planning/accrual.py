@@ -19,8 +19,7 @@ def simulate_accrual(
     """Each cohort's dose is set when its first patient arrives. DLTs are uniform in the window."""
     assert design.max_patients and design.window_days
     rng, shape = np.random.default_rng(stream), (trials, design.max_patients)
-    gaps = rng.exponential(size=shape) if design.accrual == "poisson" else np.ones(shape)
-    arrival = design.mean_gap * gaps.cumsum(axis=1)
+    arrival = design.mean_gap * design.gaps(rng, shape).cumsum(axis=1)
     tolerance, onset = rng.random(shape), design.window_days * rng.random(shape)
     ledger, dose, step = Ledger(design, [truth]), np.zeros(shape, np.int8), design.cohort_size
     # `eventually` is what all will have come to: a trial that stops still follows its patients to
@@ -38,6 +37,8 @@ def simulate_accrual(
             seen = _seen(design, settled, dose[:, done:size], onset[:, :size], days[:, past:])
         decisions = design.decide(seen, quick=True)
         ledger.record(eventually, decisions, np.ones((len(seen), 1)))
+        known = arrival[:, :size] - arrival[:, :1] + np.minimum(onset[:, :size], design.window_days)
+        ledger.note("mean_days", known[decisions.ended].max(axis=1, initial=0))
         going, cohort = ~decisions.ended, slice(size, size + step)
         if not going.any():
             break

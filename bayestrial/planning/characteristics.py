@@ -14,6 +14,7 @@ from bayestrial.designs.base import Design
 from bayestrial.errors import InputError, log
 from bayestrial.numerics import Array
 from bayestrial.planning.accrual import simulate_accrual
+from bayestrial.planning.arrivals import simulate_arrivals
 from bayestrial.planning.characteristics_table import Characteristics, scenario_figures
 from bayestrial.planning.ledger import Ledger
 from bayestrial.planning.walk import enumerate_trials, simulate_trials
@@ -45,13 +46,14 @@ def design_characteristics(
     rates, method = list(scenarios.values()), checked(Method, method, "method")
     if design.most_patients is None:
         raise InputError("operating characteristics need an end: give the design max_patients")
-    timed = design.timed
+    timed = design.paced
     costly = design.steered_by_model and design.model.costly
     if trials is not None:
         trials = checked(Annotated[int, Field(ge=2, le=limits.TRIALS)], trials, "trials")
     if timed and method == "exact":
         raise InputError(
-            "a time-to-event design depends on arrival times, so it can only be simulated"
+            f"a {'time-to-event design' if design.timed else 'design with backfill'} depends on "
+            "arrival times, so it can only be simulated"
         )
 
     if method != "simulate" and not timed:
@@ -74,8 +76,9 @@ def design_characteristics(
         block = min(block, TIMED_CELLS // design.most_patients)
     blocks = seeded_blocks(trials, block, seed)
     tasks = [(design, row, *block) for row in rates for block in blocks]
+    in_time = simulate_arrivals if design.pauses or design.sizes_vary else simulate_accrual
     done: list[Ledger] = run_tasks(
-        simulate_accrual if timed else simulate_trials, tasks, "Simulating", scheduler
+        in_time if timed else simulate_trials, tasks, "Simulating", scheduler
     )
     rows = [
         scenario_figures(

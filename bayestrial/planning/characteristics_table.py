@@ -10,8 +10,9 @@ from bayestrial.decisions.scenarios import TOO_TOXIC_MARGIN, Truth
 from bayestrial.designs.base import Design
 from bayestrial.designs.cautions import design_cautions
 from bayestrial.designs.recommendation import dose_label
-from bayestrial.designs.timed import Timed
+from bayestrial.designs.timed import Paced
 from bayestrial.numerics import Array
+from bayestrial.planning.arrivals import arrivals_in_words, scenario_cautions
 from bayestrial.planning.benchmark import optimal_selection
 from bayestrial.planning.ledger import Ledger
 from bayestrial.results import Block, Grid, Heading, Result, Text
@@ -30,9 +31,14 @@ _BY_DOSE = {
     "patients": "Patients",
     "dlts": "DLTs",
 }
-_FORMATS = {"truth": ".3f"} | dict.fromkeys(
-    ["patients", "dlts", "mean_patients", "mean_dlts"], ".1f"
-)
+_PACED = {"mean_backfill": "Backfilled", "mean_days": "Days", "backfill": "Backfilled"}
+"""What a simulation adds if the design depends on when patients arrive."""
+_FORMATS = {
+    "mean_days": ".0f",
+    "backfill": ".1f",
+    "mean_backfill": ".1f",
+    "truth": ".3f",
+} | dict.fromkeys(["patients", "dlts", "mean_patients", "mean_dlts"], ".1f")
 
 
 def scenario_figures(
@@ -69,7 +75,7 @@ def scenario_figures(
         ],
         "p_select_benchmark": optimal_selection(truth.dlt, design.target, size),
         "benchmark_patients": size,
-        "warnings": design_cautions(design),
+        "warnings": [*design_cautions(design), *scenario_cautions(design, truth)],
     }
     if design.outcome_space.efficacy:
         figures |= {
@@ -91,6 +97,8 @@ def scenario_figures(
     }
     if design.outcome_space.efficacy:
         counts |= {"responses": "responses", "mean_responses": "all_responses"}
+    paced = {key: sums[key] for key in _PACED if key in sums}
+    figures, counts = figures | paced, counts | {key: key for key in paced}
     about_share = (
         sums["above_squared"] - 2 * share * sums["above_by_size"] + share**2 * sums["size_squared"]
     )
@@ -135,6 +143,7 @@ class Characteristics(Result):
     @property
     def overall(self) -> pd.DataFrame:
         keys = [*self._keys, "method", "true_mtd", *_OVERALL, "dropped", "trials"]
+        keys += [k for k in ("mean_backfill", "mean_days") if any(k in row for row in self.rows)]
         return pd.DataFrame(self.rows)[keys].assign(
             true_mtd=pd.Series([row["true_mtd"] for row in self.rows], dtype=object)
         )
@@ -146,6 +155,7 @@ class Characteristics(Result):
             columns = {key: row[key] for key in [*self._keys, "method"]}
             columns["dose"] = pd.Series(row["doses"], dtype=object)
             columns |= {key: row[key] for key in [*_BY_DOSE, *_OVERALL, "dropped"]}
+            columns |= {key: row[key] for key in _PACED if key in row}
             errors = (row["se"] or {}).items()
             frames.append(
                 pd.DataFrame(columns | {f"{k}_se": v for k, v in errors if k != "p_stop"})
@@ -159,7 +169,7 @@ class Characteristics(Result):
         overall = self.overall.drop(columns=["dropped", "trials"]).fillna({"true_mtd": "none"})
         order = {name: rank for rank, name in enumerate(dict.fromkeys(overall.scenario))}
         overall = overall.sort_values("scenario", key=lambda s: s.map(order), kind="stable")
-        labels = _OVERALL | {"true_mtd": "True MTD"}
+        labels = _OVERALL | _PACED | {"true_mtd": "True MTD"}
         blocks: list[Block] = [
             *(
                 Text(w, "warning")
@@ -188,11 +198,8 @@ class Characteristics(Result):
                     f"Simulated: {rows[0]['trials']:,} trials a scenario, seed {self.seed}. The "
                     f"standard error of a chance of selection is at most {worst:.2g}."
                 )
-                if isinstance(design, Timed) and design.timed:
-                    how += (
-                        f" Patients arrive {design.mean_gap:g} days apart"
-                        f"{' on average' * (design.accrual == 'poisson')} (days_between_patients)."
-                    )
+                if isinstance(design, Paced) and design.paced:
+                    how += " " + arrivals_in_words(design)
             elif dropped:
                 how = (
                     f"Enumerated, less the least likely states: each chance is at most "
@@ -207,9 +214,11 @@ class Characteristics(Result):
     def _detail(self, row: dict[str, Any]) -> list[Block]:
         design = self.designs[row.get("design", "")]
         columns = {"dose": pd.Series(row["doses"], dtype=object)} | {k: row[k] for k in _BY_DOSE}
+        if "backfill" in row:
+            columns["backfill"] = row["backfill"]
         if row["se"]:
             columns["se"] = row["se"]["p_select"]
-        labels = _BY_DOSE | {"dose": dose_label(design), "se": "SE of P(select)"}
+        labels = _BY_DOSE | _PACED | {"dose": dose_label(design), "se": "SE of P(select)"}
         stops = "; ".join(f"{design.ending(rule)} {p:.3f}" for rule, p in row["p_stop"].items())
         sizes = pd.DataFrame(row["sample_size"])
         below = sizes.probability.cumsum() / sizes.probability.sum()

@@ -188,13 +188,14 @@ def _same_characteristics(
     design: Design, rounds: list[_Round], scenario: Scenario, seed: int
 ) -> Iterator[str]:
     """A design that relies on more of the past than it declares is merged wrongly, and fails."""
-    if design.timed:  # with slow arrivals, every outcome is known at each decision
-        design = design.replace(accrual="fixed", days_between_patients=design.window_days)
+    if design.paced:  # with slow arrivals, every outcome is known at each decision
+        days = design.window_days or 1
+        design = design.replace(accrual="fixed", window_days=days, days_between_patients=days)
     ends = [(each.states[each.decisions.ended], each.decisions) for each in rounds]
     selected = np.concatenate([decisions.dose[decisions.ended] for _, decisions in ends])
     patients = States.joined([states for states, _ in ends]).patients
     how: dict[str, Any] = {"seed": seed + 1}
-    if design.model.costly or design.outcome_space.efficacy or design.space.drugs:
+    if design.model.costly or design.outcome_space.efficacy or design.space.drugs or design.paced:
         how |= {"method": "simulate", "trials": len(selected)}
     (found,) = design_characteristics(design, scenario, **how).rows
     walked = {"p_select": selected[:, None] == np.arange(len(design.doses)), "patients": patients}

@@ -46,6 +46,12 @@ class Ledger:
         for code in np.unique(rule):
             self.stops[decisions.rules[code]] += mass[rule == code].sum(axis=0)
 
+    def note(self, name: str, values: Array) -> None:
+        """Add a further figure of some simulated trials, such as how long each took."""
+        values = values.astype(float)
+        self.sums[name] += values.sum(axis=0)[None]
+        self.sums[f"{name}_squared"] += (values**2).sum(axis=0)[None]
+
     def transfer(self, states: States, rows: Array, onto: Array, mass: Array) -> None:
         """Keep the means right when the trials `rows` go on as `onto`, whose counts differ."""
         own, other = self._counts(states, rows), self._counts(states, onto)

@@ -99,6 +99,7 @@ def _past(design: Design, states: States, relevant: Array | None) -> list[Array]
     """Columns that hold all of the past that later decisions can depend on."""
     counts = states.counts if relevant is None else states.counts * relevant[:, None]
     columns = [counts.reshape(len(states), -1), design.lasting(states)]
+    columns += [column for part in design.parts() for column in part.lasting(states)]
     if states.closed is not None:
         columns.append(np.packbits(states.closed, axis=1))
     return columns if relevant is None else [*columns, states.treated]

@@ -15,6 +15,9 @@ from bayestrial.spec import Spec
 class Part(Spec, ABC):
     """What rules on the dose and stop rules share."""
 
+    monotone: ClassVar[bool] = True
+    """False if a higher estimate of toxicity can move the rule's answer either way."""
+
     @abstractmethod
     def describe(self, design: Setting) -> str:
         """The rule in a sentence, fit for a protocol."""
@@ -29,6 +32,15 @@ class Part(Spec, ABC):
     def tails(self, design: Setting) -> tuple[Tail, ...]:
         """The posterior probabilities that the rule reads from `Decisions`."""
         return ()
+
+    def lasting(self, states: States) -> list[Array]:
+        """What the rule reads of the past beside the counts and the last cohort, as columns."""
+        return []
+
+    @property
+    def reopens(self) -> bool:
+        """Whether `closes` judges every dose afresh, so that nothing need stay closed."""
+        return False
 
     @property
     def eliminates(self) -> bool:
@@ -47,22 +59,56 @@ class Part(Spec, ABC):
 class DoseRule(Part):
     """A rule that changes the dose or the cohort that a design has chosen.
 
-    Subclass it with `apply` and `describe`, and list it in a design's `rules`.
+    Subclass it with `apply` and `describe`, and list it in a design's `rules`. Its fields become
+    keys of the trial file once the class is named with `bt.register`.
 
     Parameters
     ----------
     rule
         The kind of rule, as a trial file names it.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> class SixFirst(bt.DoseRule):
+    ...     def apply(self, design, states, decisions, where):
+    ...         few = where & (states.last >= 0) & (states.at(states.last)[0] < 6)
+    ...         up = few & (decisions.dose > states.last)
+    ...         decisions.set(up, "six_first", states.last, "Treat six at {dose:dose} first.")
+    ...     def describe(self, design):
+    ...         return "Six patients have a dose before the next is tried."
+    >>> bt.BOIN(doses=[1, 2], target=0.3, rules=[SixFirst()]).next("1NNN").reason
+    'Treat six at dose 1 first.'
     """
 
     rule: str = ""
 
     lowers: ClassVar[bool] = True
     """Rules that can only lower the dose come after the others, so that the safer rule wins."""
+    stage: ClassVar[int] = 0
+    """Rules of an earlier stage come before all of these."""
+    sets_size: ClassVar[bool] = False
+    """Whether the rule sizes cohorts, by `size`."""
 
     @abstractmethod
     def apply(self, design: Setting, states: States, decisions: Decisions, where: Array) -> None:
-        """Change `decisions` in the trials `where`, as by `decisions.restrict`."""
+        """Change the dose that has been chosen so far.
+
+        Parameters
+        ----------
+        design
+            The design that holds the rule.
+        states
+            The trials.
+        decisions
+            Change them by `decisions.restrict` or `decisions.set`.
+        where
+            The trials that the rule binds, as a mask.
+        """
+
+    def size(self, design: Setting, states: States, dose: Array, usual: Array) -> Array:
+        """The size of a cohort at `dose`, which would otherwise be `usual`. See `sets_size`."""
+        return usual
 
     def allowed(self, design: Setting, states: States) -> Array | None:
         """The doses that the rule allows next, as (trial, dose), if the states alone say."""
@@ -72,12 +118,25 @@ class DoseRule(Part):
 class StopRule(Part):
     """A rule that ends a trial early.
 
-    Subclass it with `verdict` and `describe`, and list it in a design's `stop`.
+    Subclass it with `verdict` and `condition`, and list it in a design's `stop`. Its fields become
+    keys of the trial file once the class is named with `bt.register`.
 
     Parameters
     ----------
     when
         The kind of rule, as a trial file names it and as results give it in `decided_by`.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> class FourDLTs(bt.StopRule):
+    ...     def verdict(self, design, states, decisions):
+    ...         dlts = states.dlts.sum(axis=1)
+    ...         return bt.Verdict(dlts >= 4, bt.Words("there were {dlts:#DLT}", dlts=dlts))
+    ...     def condition(self, design):
+    ...         return "four patients have had a DLT"
+    >>> bt.BOIN(doses=[1, 2], target=0.3, stop=[FourDLTs()]).next("1NNN 2NTT 1NTT").stop
+    True
     """
 
     when: str = "stop_rule"
@@ -87,7 +146,41 @@ class StopRule(Part):
 
     @abstractmethod
     def verdict(self, design: Setting, states: States, decisions: Decisions) -> Verdict:
-        """Where the rule is met, given the dose in `decisions`, with a clause that says why."""
+        """Find where the rule is met.
+
+        Parameters
+        ----------
+        design
+            The design that holds the rule.
+        states
+            The trials.
+        decisions
+            `decisions.dose` is the dose that each trial would go on with.
+
+        Returns
+        -------
+        Verdict
+            Where it is met, with a clause that says why.
+        """
+
+    def condition(self, design: Setting) -> str:
+        """A clause that ends the sentence "The trial stops if"."""
+        return f"the rule {self.when} is met"
+
+    def describe(self, design: Setting) -> str:
+        safety = " with no dose" * (self.condemns(design) is not None)
+        return f"The trial stops{safety} if {self.condition(design)}."
+
+    def nearness(self, verdict: Verdict) -> dict[str, object]:
+        """How near one trial is to the rule, as `next` gives it in `stop_rules`."""
+        found = {
+            "when": self.when,
+            "probability": None if verdict.probability is None else float(verdict.probability[0]),
+            "certainty": getattr(self, "certainty", None),
+        }
+        if verdict.count is None:
+            return found
+        return found | {"count": int(verdict.count[0]), "needed": verdict.needed}
 
     def condemns(self, design: Setting) -> int | None:
         """The dose that a safety stop finds too toxic; None for a rule that selects a dose."""

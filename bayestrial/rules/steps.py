@@ -22,6 +22,21 @@ ANCHORS = {
 }
 
 
+def check_amounts(design: Setting) -> None:
+    """Refuse doses of which a fraction means nothing."""
+    amounts = design.space.amounts
+    if amounts is None or amounts[0].max() <= 0:
+        raise ValueError("a cap on the increase needs doses that are amounts above 0")
+
+
+def within_increase(design: Setting, increase: float | Array) -> Array:
+    """`[i, j]` is whether no drug rises from dose i to dose j by more than dose i's `increase`."""
+    amounts = design.space.amounts
+    assert amounts is not None
+    most = np.where(amounts > 0, amounts, np.inf) * (1 + np.reshape(increase, (-1, 1)))
+    return (amounts[None] <= most[:, None] * (1 + 1e-12)).all(axis=2)
+
+
 class StepLimit(DoseRule):
     """A limit on the step up. A subclass supplies `reach` and its `reason`."""
 
@@ -40,7 +55,10 @@ class StepLimit(DoseRule):
         return np.where(states.last == NO_DOSE, states.highest_tried, states.last)
 
     def allowed(self, design: Setting, states: States) -> Array:
-        reach = self.reach(design)
+        return self.reached(design, states, self.reach(design))
+
+    def reached(self, design: Setting, states: States, reach: Array) -> Array:
+        """The doses that `reach` allows next, as (trial, dose)."""
         if design.space.drugs and self.above == "highest_tried":  # a grid has no one highest
             return ((states.patients > 0) @ reach) | (states.treated == 0)[:, None]
         return np.vstack([reach, np.ones(len(reach), bool)]).take(self.anchor(states), axis=0)
@@ -106,21 +124,14 @@ class MaxStep(StepLimit):
     reason: ClassVar[str] = "The step from {anchor:dose} is capped at {dose:dose}. {why}"
 
     def check(self, design: Setting) -> None:
-        amounts = design.space.amounts
         if self.doses is None and self.increase is None:
             raise ValueError("the rule max_step needs doses, increase or both")
-        if self.increase and (amounts is None or amounts[0].max() <= 0):
-            raise ValueError("a cap on the increase needs doses that are amounts above 0")
+        if self.increase:
+            check_amounts(design)
 
     def reach(self, design: Setting) -> Array:
-        space = design.space
-        reach = space.steps <= (self.doses or np.inf)
-        if self.increase is None or space.amounts is None:
-            return reach
-        most = np.where(
-            space.amounts > 0, space.amounts * (1 + self.increase) * (1 + 1e-12), np.inf
-        )
-        return reach & (space.amounts[None] <= most[:, None]).all(axis=2)
+        reach = design.space.steps <= (self.doses or np.inf)
+        return reach if self.increase is None else reach & within_increase(design, self.increase)
 
     def describe(self, design: Setting) -> str:
         most = [plural(self.doses, "dose")] if self.doses else []

@@ -109,15 +109,17 @@ class TooToxic(StopRule):
         ]
 
     def describe(self, design: Setting) -> str:
-        how = ", by the normal approximation," * (self.method == "normal")
         name = design.dose_name(self.condemns(design))
         effect = "The trial stops with no dose"
         if self.eliminates:
             effect = f"The trial eliminates {name} and all above it"
+        return f"{effect} if {self.condition(design)}."
+
+    def condition(self, design: Setting) -> str:
+        how = ", by the normal approximation," * (self.method == "normal")
         needed = self.min_patients or int(not design.model.has_curve)
         once = f", with at least {plural(needed, 'patient')} at that dose" * bool(needed)
-        tail = design.tail_name(*self.tails(design))
-        return f"{effect} if {tail}{how} is above {self.certainty:g}{once}."
+        return f"{design.tail_name(*self.tails(design))}{how} is above {self.certainty:g}{once}"
 
 
 class EnoughAtDose(StopRule):
@@ -151,10 +153,14 @@ class EnoughAtDose(StopRule):
             enough=self.patients,
         )
         staying = (dose == states.last) | (not self.if_staying)
-        return Verdict(staying & (patients >= self.patients), words)
+        met = staying & (patients >= self.patients)
+        return Verdict(met, words, count=patients, needed=self.patients)
 
     def describe(self, design: Setting) -> str:
+        return f"The trial stops once {self.condition(design)}."
+
+    def condition(self, design: Setting) -> str:
         dose = "recommended dose"
         if self.if_staying:
             dose = "present dose and the decision is to stay there"
-        return f"The trial stops once {plural(self.patients, 'patient')} have had the {dose}."
+        return f"{plural(self.patients, 'patient')} have had the {dose}"

@@ -80,7 +80,7 @@ def _standing(status: Status, axes: Axes, across: str) -> None:
 
 
 def decisions(result: DecisionTable, panel: SubFigure) -> float:
-    axes, table = style.frame(panel, "Patients at the dose", "DLTs at the dose"), result.table
+    axes, table = style.frame(panel, "Patients at the dose", "DLTs at the dose"), result.decisions
     for column, label, marker, colour in (
         ("escalate", "Go up, at or below", "^", BLUE),
         ("de_escalate", "Go down, at or above", "v", RED),
