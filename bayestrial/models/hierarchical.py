@@ -31,7 +31,7 @@ class HierarchicalRates(Model):
     def pymc(self, data: Counts) -> "pm.Model":
         import pymc as pm
 
-        events, patients = _by_group(data)
+        events, patients = by_group(data)
         with pm.Model(coords={"group": list(data.groups or {})}) as model:
             centre = pm.Beta("centre", pm.Data("a", self.prior.a), pm.Data("b", self.prior.b))
             spread = pm.HalfNormal("spread", pm.Data("spread_sd", self.spread_sd))
@@ -43,7 +43,7 @@ class HierarchicalRates(Model):
         return model
 
     def exact(self, data: Counts) -> "HierarchicalPosterior":
-        return HierarchicalPosterior(self, *_by_group(data))
+        return HierarchicalPosterior(self, *by_group(data))
 
     def describe(self) -> str:
         return (
@@ -52,7 +52,7 @@ class HierarchicalRates(Model):
         )
 
 
-def _by_group(data: Counts) -> tuple[Array, Array]:
+def by_group(data: Counts) -> tuple[Array, Array]:
     if not data.groups:
         raise InputError("a hierarchical model needs counts by group")
     groups = data.groups.values()
