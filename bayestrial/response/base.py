@@ -57,6 +57,8 @@ class ResponseRule(Spec, ABC):
 
     sequential: ClassVar[bool] = False
     """Whether the rule can stop early, so that the order of the patients matters."""
+    by_group: ClassVar[bool] = False
+    """Whether each group has its own decision, and the trial as a whole has none."""
 
     if TYPE_CHECKING:  # a key of some rules, and a property of the others
 
@@ -149,9 +151,13 @@ class ResponseRule(Spec, ABC):
 
     def describe(self) -> list[str]:
         """The rule in sentences, fit for a protocol."""
-        who = f"A responder is a patient with {listed(self.responders).replace(' and ', ' or ')}. "
         prior = f"The response rate has a {self.model.prior} prior."
-        return [who * bool(self.responders) + prior, *self.terms()]
+        return [" ".join([*self.who_responds(), prior]), *self.terms()]
+
+    def who_responds(self) -> list[str]:
+        """The sentence that says which codes are a response, if the rule lists any."""
+        codes = listed(self.responders).replace(" and ", " or ")
+        return [f"A responder is a patient with {codes}."] * bool(self.responders)
 
     def read(self, table: Table) -> Counts:
         """The responses in a patient table; in order of treatment, if the rule can stop early."""
