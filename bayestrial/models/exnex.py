@@ -19,7 +19,7 @@ from bayestrial.text import listed
 if TYPE_CHECKING:
     import pymc as pm
 
-STRETCH = 2.0
+BEND = 0.2
 
 
 def _resolved(prior: Any) -> Any:
@@ -109,14 +109,9 @@ class ExNex(Model):
             chance = by_name("exchangeable", pooling.exchangeable)
             own_mean = by_name("own_mean", [prior.mean for prior in pooling.own])
             own_sd = by_name("own_sd", [prior.scale for prior in pooling.own])
-            offset = pm.Mixture(  # a group's distance from the centre, counted in spreads
-                "offset",
-                pm.math.stack([chance, 1 - chance], axis=-1),
-                [pm.Normal.dist(), pm.Normal.dist((own_mean - centre) / spread, own_sd / spread)],
-                dims="group",
-                default_transform=_stretched(),
-            )
-            log_odds = pm.Deterministic("log_odds", centre + spread * offset, dims="group")
+            law = centre, spread, chance, own_mean, own_sd
+            offset = pm.CustomDist("offset", *law, dist=_draw, logp=_log_density, dims="group")
+            log_odds = pm.Deterministic("log_odds", _log_odds(offset, *law)[0], dims="group")
             pm.Deterministic("rate", pm.math.invlogit(log_odds), dims="group")
             size, seen = by_name("patients", pooling.patients), by_name("events_seen", by_group(data)[0])
             pm.Binomial("events", size, logit_p=log_odds, observed=seen, dims="group")
@@ -184,26 +179,43 @@ class ExNex(Model):
         )
 
 
-def _stretched() -> Any:
-    """The sampler moves on the inverse hyperbolic sine of an offset.
+# A group's log odds is a mixture of two normals, one of which narrows with the spread: a funnel.
+# So the sampler moves on an offset z, where log odds = anchor + scale * z + bend * z ** 3. The line
+# serves a group that is exchangeable, and the cube reaches one that stands apart however small the
+# spread. The law of z is whatever gives the log odds that mixture, so the model is unchanged.
 
-    Where the spread is small, a group that stands apart is very many spreads from the centre. On
-    this scale, steps of one size serve both for it and for the groups that are exchangeable.
-    """
+
+def _cubic(centre: Any, spread: Any, chance: Any, own_mean: Any, own_sd: Any) -> tuple[Any, ...]:
     import pytensor.tensor as pt
-    from pymc.logprob.transforms import Transform
 
-    class Stretched(Transform):
-        name = "stretched"
-        ndim_supp = 0
+    anchor, scale = pt.where(chance > 0, centre, own_mean), pt.where(chance > 0, spread, own_sd)
+    return anchor, scale, BEND * (chance > 0) * (1 - chance) + 1e-9
 
-        def forward(self, value: Any, *inputs: Any) -> Any:
-            return STRETCH * pt.arcsinh(value / STRETCH)
 
-        def backward(self, value: Any, *inputs: Any) -> Any:
-            return STRETCH * pt.sinh(value / STRETCH)
+def _log_odds(offset: Any, *law: Any) -> tuple[Any, Any]:
+    """The log odds at an offset, and its derivative."""
+    anchor, scale, bend = _cubic(*law)
+    return anchor + scale * offset + bend * offset**3, scale + 3 * bend * offset**2
 
-        def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-            return pt.log(pt.cosh(value / STRETCH))
 
-    return Stretched()
+def _log_density(offset: Any, *law: Any) -> Any:
+    import pytensor.tensor as pt
+
+    (centre, spread, chance, own_mean, own_sd), (log_odds, slope) = law, _log_odds(offset, *law)
+    shared = pt.log(chance) - pt.log(spread) - ((log_odds - centre) / spread) ** 2 / 2
+    apart = pt.log1p(-chance) - pt.log(own_sd) - ((log_odds - own_mean) / own_sd) ** 2 / 2
+    top = pt.maximum(shared, apart)
+    mixed = top + pt.log1p(pt.exp(pt.minimum(shared, apart) - top))
+    return mixed + pt.log(slope) - np.log(2 * np.pi) / 2
+
+
+def _draw(centre: Any, spread: Any, chance: Any, own_mean: Any, own_sd: Any, size: Any) -> Any:
+    """Draw the log odds as the model says, and solve the cubic for its offset."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    shares, z = pm.Uniform.dist(size=size) < chance, pm.Normal.dist(size=size)
+    log_odds = pt.where(shares, centre + spread * z, own_mean + own_sd * z)
+    anchor, scale, bend = _cubic(centre, spread, chance, own_mean, own_sd)
+    unit = 2 * pt.sqrt(scale / (3 * bend))
+    return unit * pt.sinh(pt.arcsinh(3 * (log_odds - anchor) / (scale * unit)) / 3)

@@ -17,7 +17,7 @@ from bayestrial.response.basket import Basket
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Rate, checked
 from bayestrial.text import plural, rounded
-from bayestrial.workers import blocks as seeded_blocks
+from bayestrial.workers import seeded_blocks
 from bayestrial.workers import progress
 
 TRIALS = 4000
