@@ -30,6 +30,7 @@ from .inference.saving import load_fit as load_fit
 from .models.beta_binomial import BetaBinomial as BetaBinomial
 from .models.custom import CustomCurve as CustomCurve
 from .models.dose import Tail as Tail
+from .models.exnex import ExNex as ExNex
 from .models.hazard import PiecewiseHazard as PiecewiseHazard
 from .models.hierarchical import HierarchicalRates as HierarchicalRates
 from .models.logistic2 import Logistic2Curve as Logistic2Curve
@@ -66,6 +67,8 @@ from .priors import Normal as Normal
 from .reporting.plots import plot as plot
 from .reporting.report import report as report
 from .response.base import ResponseRule as ResponseRule
+from .response.basket import Basket as Basket
+from .response.basket_state import BasketState as BasketState
 from .response.bop2 import BOP2 as BOP2
 from .response.design_table import ResponseDesign as ResponseDesign
 from .response.predictive import PredictiveProbability as PredictiveProbability

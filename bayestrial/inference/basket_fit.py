@@ -46,4 +46,7 @@ class BasketFit(Fit):
         return exact | super().content()
 
     def _answer(self) -> list[Block]:
-        return [*self.state.blocks(), self._diagnostics(self._summary.loc[["centre", "spread", "rate"]])]
+        return [
+            *self.state.blocks(),
+            self._diagnostics(self._summary.loc[["centre", "spread", "rate"]]),
+        ]

@@ -20,6 +20,7 @@ from bayestrial.inference.fit import Fit, Fits
 from bayestrial.inference.subjects import fit_subject
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.dose import AnyDoseModel, DoseModel
+from bayestrial.models.exnex import ExNex
 from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.hierarchical import HierarchicalRates
 from bayestrial.models.question import Question
@@ -39,6 +40,7 @@ _KINDS: dict[str, tuple[type, Any]] = {
     "beta_binomial": (BetaBinomial, BetaBinomial),
     "piecewise_hazard": (PiecewiseHazard, PiecewiseHazard),
     "hierarchical_rates": (HierarchicalRates, HierarchicalRates),
+    "exnex": (ExNex, ExNex),
     "outcomes": (Outcomes, Outcomes),
     "counts": (Counts, Counts),
     "times": (Times, Times),

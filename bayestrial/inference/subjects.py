@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bayestrial.data.events import Counts, Times
 from bayestrial.designs.base import Design
 from bayestrial.errors import InputError
+from bayestrial.inference.basket_fit import BasketFit
 from bayestrial.inference.dose_fit import DoseFit
 from bayestrial.inference.fit import Fit
 from bayestrial.inference.question_fit import QuestionFit
@@ -15,6 +16,7 @@ from bayestrial.models.dose import DoseModel
 from bayestrial.models.hazard import PiecewiseHazard
 from bayestrial.models.question import Question
 from bayestrial.response.base import ResponseRule
+from bayestrial.response.basket import Basket
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,7 +42,8 @@ def data_for(subject: Subject, data: Any) -> Any:
     empty = Times() if isinstance(model, PiecewiseHazard) else Counts(events=0, patients=0)
     if data is not None and not isinstance(data, type(empty)):
         raise InputError(f"give the data as {type(empty).__name__}, not {type(data).__name__}")
-    return empty if data is None else data
+    data = empty if data is None else data
+    return subject.prepare(data) if isinstance(subject, Basket) else data
 
 
 def fit_subject(subject: Subject, data: Any, draw: Draw, level: float) -> Fit:
@@ -51,6 +54,8 @@ def fit_subject(subject: Subject, data: Any, draw: Draw, level: float) -> Fit:
         return DoseFit(subject, model, data, idata, level)
     if isinstance(subject, Question):
         return QuestionFit(subject, model, data, idata, level)
+    if isinstance(subject, Basket):
+        return BasketFit(subject, model, data, idata, level)
     if not isinstance(subject, ResponseRule):
         return Fit(subject, model, data, idata, level)
     hierarchical = None

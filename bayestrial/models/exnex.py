@@ -64,8 +64,9 @@ class ExNex(Model):
     --------
     >>> vague = bt.Normal(mean=-1.7, sd=2.7)
     >>> model = bt.ExNex(exchangeable=0.5, centre_prior=vague, own_prior=vague)
-    >>> groups = {"lung": bt.Counts(events=8, patients=19), "colon": bt.Counts(events=0, patients=10)}
-    >>> model.exact(bt.Counts.by_group(groups)).groups.p_above(0.15).round(1).tolist()
+    >>> lung, colon = bt.Counts(events=8, patients=19), bt.Counts(events=0, patients=10)
+    >>> data = bt.Counts.by_group({"lung": lung, "colon": colon})
+    >>> model.exact(data).groups.p_above(0.15).round(1).tolist()
     [1.0, 0.1]
     """
 
@@ -113,7 +114,10 @@ class ExNex(Model):
             offset = pm.CustomDist("offset", *law, dist=_draw, logp=_log_density, dims="group")
             log_odds = pm.Deterministic("log_odds", _log_odds(offset, *law)[0], dims="group")
             pm.Deterministic("rate", pm.math.invlogit(log_odds), dims="group")
-            size, seen = by_name("patients", pooling.patients), by_name("events_seen", by_group(data)[0])
+            size, seen = (
+                by_name("patients", pooling.patients),
+                by_name("events_seen", by_group(data)[0]),
+            )
             pm.Binomial("events", size, logit_p=log_odds, observed=seen, dims="group")
         return model
 

@@ -68,7 +68,9 @@ def spread_nodes(prior: float | Gamma) -> tuple[Array, Array]:
     spreads = np.exp(np.arange(np.log(LEAST_SPREAD), np.log(MOST_SPREAD), step))
     scaled = rate * spreads**power
     weights = 2 * step * np.exp(shape * np.log(scaled) - scaled - special.gammaln(shape))
-    below = special.gammainc(shape, rate * (spreads[[0, -1]] * np.exp([-step / 2, step / 2])) ** power)
+    below = special.gammainc(
+        shape, rate * (spreads[[0, -1]] * np.exp([-step / 2, step / 2])) ** power
+    )
     weights[[0, -1]] += np.abs(below - ([0, 1] if power > 0 else [1, 0]))
     used = weights > 1e-14
     return spreads[used], weights[used] / weights[used].sum()
@@ -122,7 +124,8 @@ class Pooling:
         middles, edges = cells(self.count)
         prior = self.nodes[1].ravel()
         used = prior > prior.max() - 60
-        logs, ratios, rows = [], [], np.empty_like(events)
+        logs: list[Array] = []
+        ratios, rows = [], np.empty_like(events)
         for group, limit in enumerate(limits):
             seen, place = np.unique(events[:, group], return_inverse=True)
             rows[:, group], same = place + sum(map(len, logs)), np.full(len(seen), group)

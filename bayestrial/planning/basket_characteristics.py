@@ -3,22 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from bayestrial import limits
 from bayestrial.data.events import Counts
-from bayestrial.errors import InputError
+from bayestrial.errors import InputError, log
 from bayestrial.models.exnex_quadrature import Pooling
 from bayestrial.numerics import Array, binomial, distinct_rows
+from bayestrial.planning.characteristics import Method
 from bayestrial.response.basket import Basket
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Rate, checked
 from bayestrial.text import plural, rounded
-from bayestrial.workers import seeded_blocks
-from bayestrial.workers import progress
+from bayestrial.workers import progress, seeded_blocks
 
 TRIALS = 4000
 MOST_OUTCOMES = 2_000_000
@@ -75,7 +76,8 @@ class BasketCharacteristics(Result):
             how = (
                 f"These figures come from {plural(self.trials, 'simulated trial')} in each "
                 f"scenario, with seed {self.seed}, so a chance has a standard error of at most "
-                f"{rounded(0.5 / math.sqrt(self.trials), '.3f')}. Those with no borrowing are exact."
+                f"{rounded(0.5 / math.sqrt(self.trials), '.3f')}. Those with no borrowing are "
+                "exact."
             )
         shown = self.groups.drop(columns="standard_error")
         return [
@@ -90,12 +92,13 @@ class BasketCharacteristics(Result):
         inactive = self.groups[~self.groups.active]
         if inactive.empty:
             return "Every group is active in these scenarios, so they show no type I error."
+        any_false = self.scenarios.p_any_false.max()
         worst = inactive.iloc[int(inactive.p_success.round(9).argmax())]
         return (
             "In these scenarios, the chance that a given inactive group succeeds is at most "
             f"{rounded(worst.p_success, '.3f')} (with {worst.scenario}), against "
             f"{rounded(worst.p_success_alone, '.3f')} with no borrowing. The chance that any "
-            f"inactive group succeeds is at most {rounded(self.scenarios.p_any_false.max(), '.3f')}."
+            f"inactive group succeeds is at most {rounded(any_false, '.3f')}."
         )
 
 
@@ -108,15 +111,14 @@ def basket_characteristics(
             "operating characteristics of a basket trial need certainty, and each group's size "
             "under [response], as in groups = { lung = 20, colon = 15 }"
         )
+    if trials is not None:
+        trials = checked(Annotated[int, Field(ge=2, le=MOST_TRIALS)], trials, "trials")
     names, scenarios = list(rule.sizes), _scenarios(rule, truth)
     empty = Counts.by_group({k: Counts(events=0, patients=n) for k, n in rule.sizes.items()})
     pooling, thresholds = rule.model.pooling(empty), rule.limits(names)
-    every = _every_outcome(pooling, thresholds, method)
+    every = _every_outcome(pooling, thresholds, checked(Method, method, "method"))
     if every is None:
-        trials = TRIALS if trials is None else trials
-        if trials < 1:
-            raise InputError(f"trials: give a whole number from 1 up, not {trials}")
-        limits.at_most(trials, MOST_TRIALS, "simulated basket trials")
+        trials = trials or TRIALS
         ((_, stream),) = seeded_blocks(trials, trials, seed)
         shape = trials, len(names)
         outcomes = [
@@ -124,9 +126,13 @@ def basket_characteristics(
             for rates in scenarios.values()
         ]
     else:
+        if trials is not None:
+            log.info("No trials were simulated; to insist, ask for the method simulate.")
         outcomes, trials = [every], None
     means, tails = _posteriors(pooling, thresholds, np.concatenate(outcomes))
-    needed = _needed_alone(rule.model.with_exchangeable(0).pooling(empty), thresholds, rule.certainty)
+    needed = _needed_alone(
+        rule.model.with_exchangeable(0).pooling(empty), thresholds, rule.certainty
+    )
 
     groups, whole = [], []
     for index, (name, rates) in enumerate(scenarios.items()):
@@ -179,7 +185,9 @@ def _scenarios(rule: Basket, truth: Any) -> dict[str, tuple[float, ...]]:
 def _alike(pooling: Pooling, thresholds: Array) -> list[list[int]]:
     """The sets of groups that the design cannot tell apart."""
     kinds: dict[Any, list[int]] = {}
-    keys = zip(pooling.patients, pooling.exchangeable, map(repr, pooling.own), thresholds, strict=True)
+    keys = zip(
+        pooling.patients, pooling.exchangeable, map(repr, pooling.own), thresholds, strict=True
+    )
     for group, key in enumerate(keys):
         kinds.setdefault(key, []).append(group)
     return list(kinds.values())

@@ -40,7 +40,7 @@ def design_parts(trial: Trial, options: Options) -> list[Part]:
     if trial.dose_finding:
         parts += section("Dose finding", _dose_finding(trial.dose_finding, options))
     if trial.response:
-        parts += section("Response", _response(trial.response))
+        parts += section("Response", _response(trial.response, options))
     parts += section("Safety monitoring", _monitoring(trial, options))
     parts += section("Sample size", sample_sizes(trial, None))
     return parts + section("Planned analyses", _planned(trial))
@@ -99,14 +99,18 @@ def _dose_finding(design: Design, options: Options) -> list[Part]:
     return parts + section("Operating characteristics", if_possible(characteristics), 2)
 
 
-def _response(rule: ResponseRule) -> list[Part]:
-    parts: list[Part] = [Text(" ".join(rule.describe()))]
+def _response(rule: ResponseRule, options: Options) -> list[Part]:
+    described = " ".join(rule.describe())
+    parts: list[Part] = [Text(described)]
     if isinstance(rule, SequentialRule) and rule.decides:
         design = response_design(rule)
         parts = illustrated(design.blocks(), pictures(design))
-    if rule.decides:
-        found = operating_characteristics(rule)
-        parts += [*pictures(found), *(b for b in found.blocks() if isinstance(b, Grid))]
+    if rule.by_group and rule.lacks:
+        parts.append(Text(f"For operating characteristics, [response] needs {rule.lacks}.", "note"))
+    if not rule.lacks:
+        found = operating_characteristics(rule, trials=options.trials, seed=options.sampler.seed)
+        unsaid = [block for block in found.blocks() if getattr(block, "text", "") != described]
+        parts += [*pictures(found), *(b for b in unsaid if isinstance(b, Grid) or b not in parts)]
     return parts
 
 

@@ -89,6 +89,11 @@ class ResponseRule(Spec, ABC):
     def decides(self) -> bool:
         """Whether the rule has a criterion and a size, and so a boundary and a state."""
 
+    @property
+    def lacks(self) -> str:
+        """The keys that its operating characteristics need, or "" if it has them."""
+        return "" if self.decides else "certainty and max_patients"
+
     @abstractmethod
     def boundary(self, patients: int | None = None) -> Boundary:
         """The counts of responders that end the trial at each look.

@@ -86,8 +86,8 @@ class Basket(ResponseRule):
     Examples
     --------
     >>> rule = bt.Basket(threshold=0.15, certainty=0.9, exchangeable=0.5)
-    >>> groups = {"lung": bt.Counts(events=8, patients=19), "colon": bt.Counts(events=0, patients=9)}
-    >>> bt.monitor(rule, bt.Counts.by_group(groups)).succeeding
+    >>> lung, colon = bt.Counts(events=8, patients=19), bt.Counts(events=0, patients=10)
+    >>> bt.monitor(rule, bt.Counts.by_group({"lung": lung, "colon": colon})).succeeding
     ['lung']
     """
 
@@ -169,7 +169,9 @@ class Basket(ResponseRule):
             return {**self.scenarios, **stated}
         active = self.alternative_rate or np.minimum(null + USUAL_GAIN, 1).round(12)
         return {
-            f"{some} of {count} active": tuple(np.where(np.arange(count) < some, active, null).tolist())
+            f"{some} of {count} active": tuple(
+                np.where(np.arange(count) < some, active, null).tolist()
+            )
             for some in sorted({0, 1, count // 2, count - 1, count})
         }
 
@@ -233,6 +235,10 @@ class Basket(ResponseRule):
     def decides(self) -> bool:
         """Never: there is a decision for each group, and none for the trial as a whole."""
         return False
+
+    @property
+    def lacks(self) -> str:
+        return "" if self.certainty and self.sizes else "certainty, and the size of each of groups"
 
     def boundary(self, patients: int | None = None) -> Boundary:
         raise InputError(

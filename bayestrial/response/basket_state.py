@@ -52,7 +52,10 @@ class BasketState(Result):
         return [name for name, met in zip(self.names, verdicts, strict=True) if met]
 
     def _verdicts(self, posterior: ExNexPosterior) -> list[bool | None]:
-        tails, certainty = posterior.groups.p_above(self.rule.limits(self.names)), self.rule.certainty
+        tails, certainty = (
+            posterior.groups.p_above(self.rule.limits(self.names)),
+            self.rule.certainty,
+        )
         return [
             bool(tail > certainty) if certainty and group.patients else None
             for tail, group in zip(tails, (self.data.groups or {}).values(), strict=True)
@@ -129,7 +132,9 @@ class BasketState(Result):
         if rule.certainty is None:
             return seen
         met, unmet = self.succeeding, rows.success.eq(False).any()
-        where = f"{listed(met, EVERY)}{', and in no other group' * int(unmet)}" if met else "no group"
+        where = (
+            f"{listed(met, EVERY)}{', and in no other group' * int(unmet)}" if met else "no group"
+        )
         start = "The" if self.complete else "So far, the"
         return (
             f"{start} rule for success, {self._tail} above {rule.certainty:g}, is met in {where}. "
@@ -149,7 +154,9 @@ class BasketState(Result):
         near = (rows.p_above - (self.rule.certainty or np.inf)).abs() < ERROR
         said = {
             "The success in {} rests on borrowing from the other groups: on its own patients "
-            "alone, the rule is not met there.": rows.group[rows.success.eq(True) & alone.eq(False)],
+            "alone, the rule is not met there.": rows.group[
+                rows.success.eq(True) & alone.eq(False)
+            ],
             "Borrowing from the other groups costs the success in {}: on its own patients alone, "
             "the rule is met there.": rows.group[rows.success.eq(False) & alone.eq(True)],
             f"In {{}}, the probability is within {ERROR:g} of the certainty, which is a near "
@@ -197,7 +204,12 @@ class BasketState(Result):
             Text(self.reason, "lead"),
             *(Text(warning, "warning") for warning in self.warnings),
             *map(Text, self._unfinished()),
-            Grid(rows.drop(columns=hidden).dropna(axis=1, how="all"), labels, {"threshold": "g"}, caption),
+            Grid(
+                rows.drop(columns=hidden).dropna(axis=1, how="all"),
+                labels,
+                {"threshold": "g"},
+                caption,
+            ),
             Grid(beside, labels, caption=f"{self._tail} with less and with more borrowing"),
         ]
         if len(self.tails):
@@ -212,6 +224,8 @@ class BasketState(Result):
             "Pending, and left out: {}.": list(self.data.pending),
             "The responses still to come are {}.": short,
             "No response is known in {}, so there is no decision there, and the figures come "
-            "from the prior and the other groups.": list(self.table.group[self.table.patients == 0]),
+            "from the prior and the other groups.": list(
+                self.table.group[self.table.patients == 0]
+            ),
         }
         return [text.format(listed(names, EVERY)) for text, names in said.items() if names]

@@ -3,15 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from bayestrial import limits
+from bayestrial.data.events import Counts
 from bayestrial.errors import InputError, suggest
 from bayestrial.inference.fit import Fit
 from bayestrial.inference.sampling import Sampler
+from bayestrial.inference.subjects import data_for
 from bayestrial.planning.grid import Vary, as_lists, combinations, shown
+from bayestrial.response.basket import Basket
 from bayestrial.response.basket_state import EVERY, BasketState
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.robustness.tipping import search
@@ -58,7 +61,9 @@ class BasketSensitivity(Result):
     @property
     def dataset(self) -> "xr.Dataset":
         """The same figures, by prior and group."""
-        return self.table.rename(columns={"name": "priors"}).set_index(["priors", "group"]).to_xarray()
+        return (
+            self.table.rename(columns={"name": "priors"}).set_index(["priors", "group"]).to_xarray()
+        )
 
     @cached_property
     def _ranges(self) -> pd.DataFrame:
@@ -129,10 +134,30 @@ class BasketSensitivity(Result):
         ]
 
 
+@dataclass(frozen=True)
+class BasketCase:
+    """A basket trial and its patients. Where a `Case` has one decision, it has one a group."""
+
+    subject: Basket
+    data: Counts
+
+    @classmethod
+    def of(cls, subject: Any, data: Any) -> Self | None:
+        return cls(subject, data_for(subject, data)) if isinstance(subject, Basket) else None
+
+    def settings(self) -> list[str]:
+        return self.subject.setting_names()
+
+
 def basket_study(
-    state: BasketState, vary: Vary, named: Mapping[str, Mapping[str, Any]], sampler: Sampler | None
+    case: BasketCase,
+    vary: Vary,
+    named: Mapping[str, Mapping[str, Any]],
+    level: float,
+    sampler: Sampler | None,
 ) -> BasketSensitivity:
-    """`state` under a grid of settings and under named sets of changes; or else the usual grid."""
+    """`case` under a grid of settings and under named sets of changes; or else the usual grid."""
+    state = BasketState(case.subject, case.data, level)
     present = state.rule.model.prior_settings()
     grid = as_lists(vary if vary or named else state.rule.model.usual_grid())
     changes = [(shown(change), change) for change in combinations(grid) if grid] + [*named.items()]

@@ -13,6 +13,7 @@ from bayestrial.monitoring.base import Rule
 from bayestrial.planning.grid import Vary, as_lists
 from bayestrial.response.reading import has_responses
 from bayestrial.results import Result, Results
+from bayestrial.robustness.basket import BasketCase, basket_study
 from bayestrial.robustness.cases import case_of
 from bayestrial.robustness.study import study
 from bayestrial.spec import Probability, checked
@@ -73,7 +74,10 @@ def sensitivity(
     """
     level = checked(Probability, level, "level")
     sampler = Sampler(draws=draws, chains=chains, seed=seed) if sample else None
-    cases = {path: case_of(*pair) for path, pair in _sections(subject, data).items()}
+    cases = {
+        path: BasketCase.of(*pair) or case_of(*pair)
+        for path, pair in _sections(subject, data).items()
+    }
     vary = as_lists(vary or {})
     asked = {*vary, *(name for changes in (named or {}).values() for name in changes)}
     fitting = {path: case for path, case in cases.items() if asked <= set(case.settings())}
@@ -85,6 +89,9 @@ def sensitivity(
             continue
         own = studies.get(".".join(path[:2]), Study())
         grid, sets = (vary, named or {}) if asked else (own.vary, own.named)
+        if isinstance(case, BasketCase):
+            parts[path] = basket_study(case, grid, sets, level, sampler)
+            continue
         parts[path] = study(case, grid, sets, level, sampler, cohorts, initial)
     return parts[()] if () in parts else Results.from_leaves(parts)
 

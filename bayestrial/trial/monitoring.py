@@ -19,6 +19,8 @@ from bayestrial.monitoring.status import Status
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.monitoring.timed_status import TimedStatus
 from bayestrial.response.base import ResponseRule
+from bayestrial.response.basket import Basket
+from bayestrial.response.basket_state import BasketState
 from bayestrial.response.design_table import ResponseDesign, response_design
 from bayestrial.response.reading import has_responses
 from bayestrial.response.sequential import SequentialRule
@@ -90,6 +92,8 @@ def monitor(subject: TimedRule, data: Watched, *, as_of: Day = None) -> TimedSta
 @overload
 def monitor(subject: Rule, data: Watched, *, as_of: Day = None) -> Status: ...
 @overload
+def monitor(subject: Basket, data: Watched | Counts, *, as_of: Day = None) -> BasketState: ...  # type: ignore[overload-overlap]
+@overload
 def monitor(
     subject: ResponseRule, data: Watched | Counts, *, as_of: Day = None
 ) -> ResponseState: ...
@@ -103,8 +107,8 @@ def monitor(
 
     Parameters
     ----------
-    subject : Rule or Trial
-        One safety rule, or a trial.
+    subject : Rule, ResponseRule or Trial
+        One safety rule, one response rule, or a trial.
     data : path, DataFrame or TrialData
         The patient table, what `Trial.read` returns, or for one rule its own part of that.
     as_of : datetime.date or str, optional
@@ -112,8 +116,9 @@ def monitor(
 
     Returns
     -------
-    CountStatus, TimedStatus or Results
-        For a trial, the status of each rule that has data, by its name.
+    CountStatus, TimedStatus, ResponseState, BasketState or Results
+        For a trial, the status of each rule that has data, by its name, and that of a phase II
+        design as `response_design`.
 
     Examples
     --------
@@ -130,14 +135,14 @@ def monitor(
             data = _histories(Trial(monitor={"rule": rule}), data)["rule"]
         return rule_status(rule, data, date)
     parts: dict[str, Result] = {}
-    looks, data = _sequential(subject), _read(subject, data)
+    looks, data = _sequential(subject) or isinstance(subject.response, Basket), _read(subject, data)
     if subject.monitor or not looks:
         for name, histories in _histories(subject, data).items():
             with about(f"monitor.{name}"):
                 parts[name] = rule_status(subject.monitor[name], histories, date)
     if looks and parts and (date or data.table is None or not has_responses(data.table)):
         why = "responses have no dates" if date else "there is no data for it"
-        log.warning("The looks of [response] are NOT checked: %s.", why)
+        log.warning("The rule of [response] is NOT checked: %s.", why)
     elif looks:
         parts[RESPONSE_DESIGN] = _response_state(subject, data, date)
     return Results(parts)
@@ -154,13 +159,15 @@ def _sequential(trial: Trial) -> SequentialRule | None:
 
 def _response_state(trial: Trial, data: Any, as_of: datetime.date | None) -> Result:
     if as_of is not None:
-        raise InputError("responses have no dates, so their looks cannot be judged as of a date")
+        raise InputError("responses have no dates, so they cannot be judged as of a date")
     if not isinstance(data, Counts):
         patients = _read(trial, data)
         if patients.table is None:
             raise InputError("monitoring needs a patient table; give one")
         data = patients.response
     with about("response"):
+        if isinstance(basket := trial.response, Basket):
+            return BasketState(basket, basket.prepare(data))
         return trial.needs("response", trial.response).state(data)
 
 

@@ -7,6 +7,7 @@ from bayestrial.designs.base import Design
 from bayestrial.errors import InputError, log
 from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.characteristics import any_trigger, rule_characteristics
+from bayestrial.planning.basket_characteristics import basket_characteristics
 from bayestrial.planning.characteristics import (
     Method,
     Scenarios,
@@ -15,6 +16,7 @@ from bayestrial.planning.characteristics import (
 )
 from bayestrial.planning.response_characteristics import response_characteristics
 from bayestrial.response.base import ResponseRule
+from bayestrial.response.basket import Basket
 from bayestrial.results import Result, Results
 from bayestrial.trial.trial import Trial
 
@@ -42,6 +44,8 @@ def operating_characteristics(
         and all(isinstance(d, Design) for d in subject.values())
     ):
         return compare_designs(subject, truth, method=method, **how)
+    if isinstance(subject, Basket):
+        return basket_characteristics(subject, truth, method, trials, seed)
     if isinstance(subject, ResponseRule):
         return response_characteristics(subject, _rates(truth))
     if isinstance(subject, Rule):
@@ -79,7 +83,7 @@ def _planned(trial: Trial) -> dict[tuple[str, ...], Any]:
     if not found:
         raise InputError("the trial file has no design and no rule; add one")
     response = found.get(("response",))
-    if response and len(found) > 1 and not response.decides:
-        log.info("Skipped [response]: it needs certainty and max_patients.")
+    if response and len(found) > 1 and response.lacks:
+        log.info("Skipped [response]: it needs %s.", response.lacks)
         del found["response",]
     return found

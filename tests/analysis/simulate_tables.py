@@ -189,6 +189,29 @@ def seludex_paediatric(draw):
     return seludex(draw, cohorts, (2, 17), date(2024, 1, 8), 80, {-1: 20, 0: 25}, pending=1)
 
 
+def assessed(draw, starts, rates, pending=0):
+    """Rows with a best response for each start date. The last `pending` are not yet known."""
+    rows = []
+    for number, (start, rate) in enumerate(zip(starts, rates, strict=True), 1):
+        chances = [0.19 * rate, 0.76 * rate, 0.38 * (1 - rate), 0.57 * (1 - rate), 0.05]
+        response = draw.one(["CR", "PR", "SD", "PD", "NE"], chances)
+        known = number <= len(starts) - pending
+        rows.append({"patient": name(number), "start_date": start, "response": response * known})
+    return rows
+
+
+def simon(draw):
+    starts = draw.days(date(2024, 2, 5), 330, 22)
+    return {"patients": assessed(draw, starts, [0.4] * 22, pending=2)}
+
+
+def basket(draw):
+    rates = {"lung": 0.4, "thyroid": 0.4, "bile duct": 0.35, "colon": 0.05}
+    groups = draw.rng.permutation(np.repeat(list(rates), 14)).tolist()
+    rows = assessed(draw, draw.days(date(2024, 2, 5), 540, 56), map(rates.get, groups))
+    return {"patients": [row | {"group": group} for row, group in zip(rows, groups, strict=True)]}
+
+
 TRIALS = [
     bmtctn_0603,
     bmtctn_0903,
@@ -197,6 +220,8 @@ TRIALS = [
     seludex_adult,
     seludex_paediatric,
     y90_bc8,
+    simon,
+    basket,
 ]
 
 

@@ -16,7 +16,7 @@ from bayestrial.trial.analysis import endpoints, summarise
 from bayestrial.trial.trial import Trial, load
 
 SIMULATED = sorted({path.parent.name for path in MODELS.glob("*/trial.toml")} - {"sshht"})
-ANALYSED = [name for name in SIMULATED if name != "fhcc-2186-marrow"]
+ANALYSED = [name for name in SIMULATED if name not in ("fhcc-2186-marrow", "simon", "basket")]
 HIV = MODELS / "bmtctn-0903"
 
 

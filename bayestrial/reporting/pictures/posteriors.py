@@ -15,6 +15,7 @@ from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.reporting.pictures import style
 from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.reporting.pictures.style import BLUE, GREY, INK, PALE_BLUE, RED
+from bayestrial.response.base import ResponseRule
 from bayestrial.text import percent, rounded
 
 if TYPE_CHECKING:
@@ -130,7 +131,9 @@ def predictive(fit: Fit, panel: SubFigure) -> float:
     observed = fit.idata["observed_data"].to_dataset()
     name = next(name for name in [*_COUNTS, *observed] if name in observed)
     seen = observed[name]
-    counted = "Responders" if isinstance(fit, ResponseFit) else _COUNTS.get(str(name), str(name))
+    counted = (
+        "Responders" if isinstance(fit.subject, ResponseRule) else _COUNTS.get(str(name), str(name))
+    )
     if seen.size == 1:
         axes = style.frame(panel, counted, "Predicted chance")
         _one_count(fit, str(name), axes)
