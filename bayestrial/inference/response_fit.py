@@ -14,7 +14,7 @@ from bayestrial.response.base import ResponseRule
 from bayestrial.response.single import Response
 from bayestrial.response.state import ResponseState
 from bayestrial.results import Block, Grid, Heading, Text
-from bayestrial.text import chance, listed, plural
+from bayestrial.text import chance, listed, percent, plural, rounded
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,7 +59,15 @@ def p_alike(rates: BetaPosterior, margin: float) -> float:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ResponseFit(Fit):
-    """All patients pooled. With groups, `hierarchical` is the fit that pools them in part."""
+    """The fit of a response rate, with all patients pooled.
+
+    Attributes
+    ----------
+    hierarchical : Fit or None
+        With groups, the fit that pools them in part.
+    state : ResponseState or None
+        Where a design with interim looks stands.
+    """
 
     subject: ResponseRule
     data: Counts
@@ -95,8 +103,13 @@ class ResponseFit(Fit):
         draws = self.hierarchical.idata["posterior"]["rate"]
         partly = self.hierarchical._sampled("rate")
         partly.insert(0, "group", list(groups))
+        exact = self.hierarchical._exact.groups
+        partly["hpd_lower"], partly["hpd_upper"] = exact.hpd(self.level)
         if rule.threshold is not None:
-            partly["p_above"] = (draws > rule.threshold).mean(("chain", "draw")).to_numpy()
+            partly["p_above"] = exact.p_above(rule.threshold)
+        if certainty := _at_one_look(rule).certainty:
+            pairs = zip(partly.p_above, groups.values(), strict=True)
+            partly["success"] = [tail > certainty if g.patients else None for tail, g in pairs]
         events, patients = zip(*((g.events, g.patients) for g in groups.values()), strict=True)
         return {
             "alone": pd.DataFrame(alone),
@@ -138,15 +151,18 @@ class ResponseFit(Fit):
     def _answer(self) -> list[Block]:
         rule, figures, data = self.subject, self._figures, self.data
         pooled = " in all groups together" * bool(self._groups)
-        region = " and ".join(f"{low:.3f} to {high:.3f}" for low, high in figures["hpd"])
+        region = " and ".join(
+            f"{rounded(low, '.3f')} to {rounded(high, '.3f')}" for low, high in figures["hpd"]
+        )
         seen = f"{data.events} of {plural(data.patients, 'patient')} responded{pooled}."
         answer = f"{seen} {self._verdict()}".strip()
         blocks: list[Block] = [
             *([*self.state.blocks(), Text(answer)] if self.state else [Text(answer, "lead")]),
             *([Text(f"Pending, and left out: {listed(data.pending)}.")] if data.pending else []),
             Text(
-                f"The exact mean is {figures['exact_mean']:.3f}, and the exact "
-                f"{100 * self.level:g}% HPD is {region}."
+                f"The response rate has an exact posterior mean of "
+                f"{rounded(figures['exact_mean'], '.3f')}, and its {percent(self.level)} highest "
+                f"posterior density (HPD) interval is {region}."
             ),
             self._diagnostics(self._summary),
         ]
@@ -185,11 +201,14 @@ class ResponseFit(Fit):
             f"with each group alone, and {chance(groups['p_alike_partly_pooled'])} partly pooled."
         )
         alone = groups["alone"].drop(columns=["hpd", "predictive"]).dropna(axis=1)
+        partly = groups["partly_pooled"].filter(
+            ["group", "exact_mean", "hpd_lower", "hpd_upper", "p_above", "success"]
+        )
         return [
             Heading("By group"),
             Text(alike),
             Grid(alone, labels, caption="Each group alone"),
-            Grid(groups["partly_pooled"], labels, caption="Partly pooled"),
+            Grid(partly, labels, caption="Partly pooled"),
             Text(self.hierarchical.model.describe(), "note"),
             self.hierarchical.check.text(),
         ]

@@ -11,6 +11,7 @@ from bayestrial.data.events import Counts
 from bayestrial.errors import InputError, suggest
 from bayestrial.models.base import Model
 from bayestrial.models.exnex_quadrature import ExNexPosterior, Pooling
+from bayestrial.models.exnex_transform import cubic
 from bayestrial.models.hierarchical import by_group
 from bayestrial.priors import Beta, Gamma, Normal
 from bayestrial.spec import Rate
@@ -18,8 +19,6 @@ from bayestrial.text import listed
 
 if TYPE_CHECKING:
     import pymc as pm
-
-BEND = 0.2
 
 
 def _resolved(prior: Any) -> Any:
@@ -110,9 +109,13 @@ class ExNex(Model):
             chance = by_name("exchangeable", pooling.exchangeable)
             own_mean = by_name("own_mean", [prior.mean for prior in pooling.own])
             own_sd = by_name("own_sd", [prior.scale for prior in pooling.own])
-            law = centre, spread, chance, own_mean, own_sd
-            offset = pm.CustomDist("offset", *law, dist=_draw, logp=_log_density, dims="group")
-            log_odds = pm.Deterministic("log_odds", _log_odds(offset, *law)[0], dims="group")
+            log_odds = pm.Mixture(
+                "log_odds",
+                pm.math.stack([chance, 1 - chance], axis=-1),
+                [pm.Normal.dist(centre, spread), pm.Normal.dist(own_mean, own_sd)],
+                dims="group",
+                default_transform=cubic(),
+            )
             pm.Deterministic("rate", pm.math.invlogit(log_odds), dims="group")
             size, seen = (
                 by_name("patients", pooling.patients),
@@ -181,45 +184,3 @@ class ExNex(Model):
             f"has {spread}. Otherwise the group stands apart, and its log odds has a "
             f"{self.own_prior} prior{f' ({priors})' * bool(priors)}."
         )
-
-
-# A group's log odds is a mixture of two normals, one of which narrows with the spread: a funnel.
-# So the sampler moves on an offset z, where log odds = anchor + scale * z + bend * z ** 3. The line
-# serves a group that is exchangeable, and the cube reaches one that stands apart however small the
-# spread. The law of z is whatever gives the log odds that mixture, so the model is unchanged.
-
-
-def _cubic(centre: Any, spread: Any, chance: Any, own_mean: Any, own_sd: Any) -> tuple[Any, ...]:
-    import pytensor.tensor as pt
-
-    anchor, scale = pt.where(chance > 0, centre, own_mean), pt.where(chance > 0, spread, own_sd)
-    return anchor, scale, BEND * (chance > 0) * (1 - chance) + 1e-9
-
-
-def _log_odds(offset: Any, *law: Any) -> tuple[Any, Any]:
-    """The log odds at an offset, and its derivative."""
-    anchor, scale, bend = _cubic(*law)
-    return anchor + scale * offset + bend * offset**3, scale + 3 * bend * offset**2
-
-
-def _log_density(offset: Any, *law: Any) -> Any:
-    import pytensor.tensor as pt
-
-    (centre, spread, chance, own_mean, own_sd), (log_odds, slope) = law, _log_odds(offset, *law)
-    shared = pt.log(chance) - pt.log(spread) - ((log_odds - centre) / spread) ** 2 / 2
-    apart = pt.log1p(-chance) - pt.log(own_sd) - ((log_odds - own_mean) / own_sd) ** 2 / 2
-    top = pt.maximum(shared, apart)
-    mixed = top + pt.log1p(pt.exp(pt.minimum(shared, apart) - top))
-    return mixed + pt.log(slope) - np.log(2 * np.pi) / 2
-
-
-def _draw(centre: Any, spread: Any, chance: Any, own_mean: Any, own_sd: Any, size: Any) -> Any:
-    """Draw the log odds as the model says, and solve the cubic for its offset."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    shares, z = pm.Uniform.dist(size=size) < chance, pm.Normal.dist(size=size)
-    log_odds = pt.where(shares, centre + spread * z, own_mean + own_sd * z)
-    anchor, scale, bend = _cubic(centre, spread, chance, own_mean, own_sd)
-    unit = 2 * pt.sqrt(scale / (3 * bend))
-    return unit * pt.sinh(pt.arcsinh(3 * (log_odds - anchor) / (scale * unit)) / 3)

@@ -9,6 +9,7 @@ from scipy import special
 from bayestrial.data.events import Counts
 from bayestrial.errors import InputError
 from bayestrial.models.base import Model, Posterior
+from bayestrial.models.group_rates import GroupRates
 from bayestrial.numerics import Array
 from bayestrial.priors import Beta, Proper
 
@@ -22,7 +23,12 @@ SPREAD_RANGE = 8.0  # in prior standard deviations
 class HierarchicalRates(Model):
     """logit(rate) = logit(centre) + spread * offset, with standard normal offsets.
 
-    The centre has the beta `prior`, and the spread a half-normal prior of scale `spread_sd`.
+    Parameters
+    ----------
+    prior : Beta, default Beta(1, 1)
+        The prior on the centre.
+    spread_sd : float, default 1
+        The scale of the half-normal prior on the spread.
     """
 
     prior: Beta = Beta(a=1, b=1)
@@ -53,6 +59,7 @@ class HierarchicalRates(Model):
 
 
 def by_group(data: Counts) -> tuple[Array, Array]:
+    """Each group's events, and its patients."""
     if not data.groups:
         raise InputError("a hierarchical model needs counts by group")
     groups = data.groups.values()
@@ -63,6 +70,11 @@ class HierarchicalPosterior(Posterior):
     """Quadrature over the centre and the spread, given which the groups are independent.
 
     A group's likelihood is smoothed by a normal of each spread, as a product of Fourier transforms.
+
+    Attributes
+    ----------
+    groups : GroupRates
+        The distribution of each group's rate, with `p_above`, `quantile` and `hpd`.
     """
 
     def __init__(self, model: HierarchicalRates, events: Array, patients: Array) -> None:
@@ -101,6 +113,15 @@ class HierarchicalPosterior(Posterior):
                 for values, marginal in zip(likelihood, marginals, strict=True)
             ]
         )
+        densities = np.zeros_like(likelihood)
+        for density, values, marginal in zip(densities, likelihood, marginals, strict=True):
+            others = np.zeros((len(spread), len(logit)))  # the centre, given the other groups
+            others[:, inside] = mass / marginal
+            transform = np.fft.rfft(np.hstack([others, others[:, ::-1]])) * kernel
+            density += values * np.fft.irfft(transform.sum(axis=0))[: len(logit)].clip(0)
+        densities[:, 1:-1] += np.diff(densities, 2) / 24  # from a cell's middle to its mean
+        masses = densities.clip(0) / densities.sum(axis=1, keepdims=True)
+        self.groups = GroupRates(logit[1:] - step / 2, masses)
         self._rest = {
             "centre": (mass.sum(axis=0), rate[inside]),
             "spread": (mass.sum(axis=1), spread),

@@ -242,7 +242,8 @@ class Basket(ResponseRule):
 
     def boundary(self, patients: int | None = None) -> Boundary:
         raise InputError(
-            "a basket trial has no boundary, since each group's decision depends on the others"
+            "a basket trial has no boundary, since each group's decision depends on the others; "
+            "use oc for its error rates"
         )
 
     def sized(self, patients: int) -> Self:

@@ -10,6 +10,7 @@ from bayestrial.response.boundary import ROUNDING, Boundary
 from bayestrial.response.sequential import SequentialRule
 from bayestrial.response.state import BOUND_LABELS, bounds_table
 from bayestrial.results import Block, Grid, Result, Text
+from bayestrial.text import rounded
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,8 +49,8 @@ class ResponseDesign(Result):
 
     @property
     def warnings(self) -> list[str]:
-        """Any change of size, and each stated error rate that the design does not meet."""
-        rule, found = self.rule, self.rule.departures(self.boundary.size)
+        """Any change of size, a search cut short, and each stated error rate that is not met."""
+        rule, found = self.rule, [*self.rule.departures(self.boundary.size), *self.rule.cautions()]
         if rule.alpha is not None and self.type_1_error > rule.alpha + ROUNDING:
             found.append(f"The type I error is above the alpha of {rule.alpha:g} that is stated.")
         if rule.power is not None and self.power < rule.power - ROUNDING:
@@ -75,17 +76,17 @@ class ResponseDesign(Result):
         null, alternative = self.rule.null_rate, self.rule.alternative_rate
         labels = BOUND_LABELS | {
             "p_end_null": f"P(ends here) at {null:g}",
-            "p_end_alternative": f"at {alternative:g}",
+            "p_end_alternative": f"P(ends here) at {alternative:g}",
         }
         prior, *terms = self.rule.describe()
         return [
             Text(" ".join(terms), "lead"),
             *(Text(warning, "warning") for warning in self.warnings),
             Text(
-                f"The exact type I error is {self.type_1_error:.4f}, and the power is "
-                f"{self.power:.4f}. At a true rate of {null:g}, the trial stops early with "
-                f"probability {self.p_early_stop:.3f} and treats {self.expected_patients:.1f} "
-                "patients on average."
+                f"The exact type I error is {rounded(self.type_1_error, '.4f')}, and the power is "
+                f"{rounded(self.power, '.4f')}. At a true rate of {null:g}, the trial stops early "
+                f"with probability {rounded(self.p_early_stop, '.3f')} and treats "
+                f"{rounded(self.expected_patients, '.1f')} patients on average."
             ),
             Grid(self._looks, labels, caption="The looks, by evaluable patients"),
             Text(f"{prior} The error rates assume that every stop is obeyed.", "note"),

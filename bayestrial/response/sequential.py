@@ -15,6 +15,7 @@ from bayestrial.response.base import ResponseRule
 from bayestrial.response.boundary import Boundary
 from bayestrial.response.search import Aims
 from bayestrial.spec import Probability
+from bayestrial.text import rounded
 
 Size = Annotated[int, Field(ge=1, le=SEQUENTIAL_PATIENTS)]
 
@@ -74,6 +75,10 @@ class SequentialRule(ResponseRule):
     def constants(self) -> dict[str, Any]:
         """The keys that state the planned design outright, so that it needs no search."""
 
+    def cautions(self) -> list[str]:
+        """What a reader should know of the search's limits."""
+        return []
+
     @property
     def threshold(self) -> float:
         """The null rate, which posterior probabilities are about."""
@@ -124,8 +129,9 @@ class SequentialRule(ResponseRule):
         )
         return [
             f"The last look is at {patients} patients, not the {planned.size} planned. {bound} the "
-            f"type I error within {self._error_allowed():.3g}. The type I error is then "
-            f"{null.p_success:.3f}, and the power {alternative.p_success:.3f}."
+            f"type I error within {rounded(self._error_allowed(), '.3g')}. The type I error is "
+            f"then {rounded(null.p_success, '.3f')}, and the power "
+            f"{rounded(alternative.p_success, '.3f')}."
         ]
 
     def verdict(self, data: Counts) -> tuple[bool | None, float | None]:

@@ -7,10 +7,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bayestrial.errors import InputError
+from bayestrial.limits import SEQUENTIAL_PATIENTS
 from bayestrial.numerics import binomial
 from bayestrial.response.boundary import ROUNDING, Boundary
 from bayestrial.response.search import Aims
 from bayestrial.response.sequential import SequentialRule, Size
+
+NEAR_LIMIT = 0.75
 
 
 class Simon(SequentialRule):
@@ -98,8 +101,23 @@ class Simon(SequentialRule):
             name,
             f"It stops for futility if {f'{early} or fewer' if early else 'none'} of the first "
             f"{first} patients respond, and otherwise succeeds if {needed} or more of all {total} "
-            "respond. The prior plays no part in that decision.",
+            "respond.",
         ]
+
+    def describe(self) -> list[str]:
+        prior = f"Only the estimate of the response rate uses a prior, which is {self.model.prior}."
+        return [" ".join([*self.who_responds(), prior]), *self.terms()]
+
+    def cautions(self) -> list[str]:
+        chosen = self.planned()
+        if self.looks or self.max_patients or chosen.size < NEAR_LIMIT * self.size_limit:
+            return []
+        wider = min(round(self.size_limit / NEAR_LIMIT), SEQUENTIAL_PATIENTS)
+        better = _search(self.aims, 2, wider)[self.criterion]
+        return [
+            f"A design of {better.total} patients, which is past size_limit, has a smaller "
+            "expected size at the null rate. Raise size_limit to find it."
+        ] * (better.total > self.size_limit)
 
 
 class _Stages(NamedTuple):

@@ -74,6 +74,8 @@ def boundaries(subject: Rule | SequentialRule | Trial) -> Result:
     parts: dict[str, Result] = {}
     if design and (table := design.decision_table()) is not None:
         parts["dose_finding"] = table
+    if isinstance(subject.response, Basket) and not (parts or rules):
+        subject.response.boundary()  # which says why it has none
     if sequential := _sequential(subject):
         with about("response"):
             parts[RESPONSE_DESIGN] = response_design(sequential)

@@ -14,7 +14,7 @@ from bayestrial.monitoring.timed import TimedRule
 from bayestrial.planning.pathways import pathways
 from bayestrial.results.base import plain
 from bayestrial.trial.inference import fit, sensitivity
-from bayestrial.trial.monitoring import boundaries, power
+from bayestrial.trial.monitoring import boundaries, monitor, power
 from bayestrial.trial.planning import operating_characteristics
 from bayestrial.trial.trial import Trial, load
 from bayestrial.validation.published import Computation
@@ -50,6 +50,8 @@ def _result(asked: Computation, trial: Trial, data: Any, seed: int) -> Any:
             return operating_characteristics(trial, seed=seed, **options)
         case "boundaries":
             return boundaries(trial)
+        case "monitor":
+            return monitor(trial, data)
         case "hazards":
             return {n: _hazards(r) for n, r in trial.monitor.items() if isinstance(r, TimedRule)}
         case "power":

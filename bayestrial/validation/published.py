@@ -103,6 +103,7 @@ class Computation(Spec):
         "pathways",
         "oc",
         "boundaries",
+        "monitor",
         "hazards",
         "power",
         "sensitivity",

@@ -81,6 +81,23 @@ def hierarchical(rng):
     return bt.HierarchicalRates(), bt.Counts.by_group(groups), {"rate": rates, "spread": spread}
 
 
+def exnex(rng):
+    centre, spread = rng.normal(-1, 1.5), abs(rng.normal())
+    shares = rng.random(3) < 0.5
+    rates = special.expit(np.where(shares, rng.normal(centre, spread, 3), rng.normal(-1.5, 2, 3)))
+    groups = {
+        name: bt.Counts(events=rng.binomial(13, rate), patients=13)
+        for name, rate in zip("abc", rates, strict=True)
+    }
+    model = bt.ExNex(
+        exchangeable=0.5,
+        centre_prior=bt.Normal(mean=-1, sd=1.5),
+        own_prior=bt.Normal(mean=-1.5, sd=2),
+    )
+    truth = {"rate": rates, "spread": spread, "centre_log_odds": centre}
+    return model, bt.Counts.by_group(groups), truth
+
+
 def hazard(rng):
     model = bt.PiecewiseHazard(
         window_days=100, breaks=[30], causes=["a", "b"], prior=bt.Gamma(shape=2, rate=1)
@@ -95,7 +112,18 @@ def hazard(rng):
 
 @pytest.mark.parametrize("repeats", [50, pytest.param(600, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    "simulate", [power, logistic, tite, logistic2, separate, beta_binomial, hierarchical, hazard]
+    "simulate",
+    [
+        power,
+        logistic,
+        tite,
+        logistic2,
+        separate,
+        beta_binomial,
+        hierarchical,
+        hazard,
+        pytest.param(exnex, marks=pytest.mark.slow),
+    ],
 )
 def test_ranks_are_uniform(simulate, repeats):
     rng, ranks = np.random.default_rng(2026), []

@@ -61,6 +61,13 @@ def test_simon_matches_a_search_with_no_shortcuts(p0, p1):
     assert [look[:2] for look in looks] == [(n1, r1), (21, -r)]
 
 
+def test_simon_says_when_its_size_limit_hides_a_better_design():
+    # With no limit the optimal design has 43 patients, and the minimax design 33.
+    assert "A design of 43 patients" in bt.boundaries(SIMON.replace(size_limit=40)).warnings[0]
+    assert not bt.boundaries(SIMON.replace(size_limit=43)).warnings
+    assert not bt.boundaries(SIMON.replace(size_limit=40, criterion="minimax")).warnings
+
+
 def test_bop2_matches_the_paper():
     given, expected = (CASES["bop2"][0][part] for part in ("inputs", "expected"))
     design = bt.BOP2(**RATES, alpha=given["alpha"], looks=given["looks"])
