@@ -1,14 +1,16 @@
 """The groups of a basket trial: their rates, their chances of success, and other priors."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
+from bayestrial.inference.basket_fit import BasketFit
 from bayestrial.planning.basket_characteristics import BasketCharacteristics
 from bayestrial.reporting.pictures import style
+from bayestrial.reporting.pictures.drawing import Drawing
+from bayestrial.response.basket_state import BasketState
 from bayestrial.robustness.basket import BasketSensitivity
 from bayestrial.text import percent
 
@@ -23,9 +25,9 @@ def _rows(axes: Axes, names: Sequence[str], label: str) -> None:
     axes.grid(axis="x")
 
 
-def forest(result: Any, panel: SubFigure) -> float:
+def forest(result: BasketFit | BasketState, panel: SubFigure) -> float:
     """Each group's rate with and without borrowing, from a basket's fit or its state."""
-    state = getattr(result, "state", result)
+    state = result.state if isinstance(result, BasketFit) else result
     axes, rows = panel.subplots(), state.table
     y, band = np.arange(len(rows)), f"mean and {percent(state.level)} HPD"
     for figures, shift, colour, marker, name in (
@@ -81,3 +83,10 @@ def priors(result: BasketSensitivity, panel: SubFigure) -> float:
     _rows(axes, state.names, "P(rate > threshold)")
     axes.set_xlim(-0.02, 1.02)
     return 0.9 + 0.25 * len(y)
+
+
+DRAWINGS = (
+    Drawing("groups", BasketFit | BasketState, forest, "The response rate in each group"),
+    Drawing("success", BasketCharacteristics, success, "Each group's chance of success"),
+    Drawing("priors", BasketSensitivity, priors, "Each group under other priors"),
+)
