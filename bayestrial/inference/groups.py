@@ -17,14 +17,19 @@ if TYPE_CHECKING:
 
 
 def sample_groups(
-    build: Callable[[], "pm.Model"], draws: int, chains: int, seed: int, predictive: bool
+    build: Callable[[], "pm.Model"],
+    draws: int,
+    chains: int,
+    seed: int,
+    predictive: bool,
+    thin: int = 1,
 ) -> dict[str, "xr.Dataset"]:
-    """ArviZ's groups for the model that `build` makes."""
+    """ArviZ's groups for the model that `build` makes, keeping one draw in every `thin`."""
     with sampling_progress() as report, quiet():
         with graph_work():
             model = build()
             nuts = Nuts(model)
-        drawn, stats = nuts.sample(draws, chains, seed, report)
+        drawn, stats = _thinned(*nuts.sample(draws * thin, chains, seed, report), thin)
         prior = {}
         if predictive and model.potentials:
             prior = nuts.sample(draws, 1, seed, report, likelihood=False)[0]["posterior"]
@@ -34,6 +39,15 @@ def sample_groups(
             groups = {name: _labelled(model, arrays, True) for name, arrays in drawn.items()}
             given = {name: _labelled(model, arrays, False) for name, arrays in _data(model).items()}
         return groups | {"sample_stats": stats} | given
+
+
+def _thinned(drawn: Groups, stats: "xr.Dataset", thin: int) -> tuple[Groups, "xr.Dataset"]:
+    """A divergence in a draw that is dropped counts against the draw kept before it."""
+    kept = stats.isel(draw=slice(None, None, thin))
+    diverged = stats["diverging"].to_numpy().reshape(kept.sizes["chain"], -1, thin).any(axis=2)
+    kept = kept.assign(diverging=kept["diverging"].copy(data=diverged))
+    groups = {name: {k: v[:, ::thin] for k, v in arrays.items()} for name, arrays in drawn.items()}
+    return groups, kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
 
 
 def _predictions(

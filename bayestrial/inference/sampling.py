@@ -36,7 +36,7 @@ class Sampler(Spec):
 
         model.exact(data)  # bad input is refused before the wait for a compiler
         groups = sample_groups(
-            lambda: model.pymc(data), self.draws, self.chains, self.seed, predictive
+            lambda: model.pymc(data), self.draws, self.chains, self.seed, predictive, model.thinning
         )
         tree = xr.DataTree.from_dict(groups)
         tree.attrs = {"seed": self.seed, "versions": json.dumps(versions())}

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from bayestrial.numerics import Array
 from bayestrial.spec import Spec
@@ -31,6 +31,9 @@ class Posterior(ABC):
 
 
 class Model(Spec, ABC):
+    thinning: ClassVar[int] = 1
+    """How many steps the sampler takes for each draw kept: more for a model that mixes slowly."""
+
     @abstractmethod
     def pymc(self, data: Any) -> "pm.Model":
         """A new generative model. Data and prior settings are `pm.Data`, so it compiles once."""

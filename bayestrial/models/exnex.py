@@ -1,7 +1,7 @@
 """Rates in several groups, each of which may share a common distribution or stand apart."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -76,6 +76,8 @@ class ExNex(Model):
     precision_prior: PrecisionPrior | None = None
     group_exchangeable: Mapping[str, Rate] = {}
     group_priors: Mapping[str, OwnPrior] = {}
+
+    thinning: ClassVar[int] = 4  # where the groups differ, the centre moves between them slowly
 
     def pooling(self, data: Counts) -> Pooling:
         """The prior on the quadrature's grid, for the groups of `data`."""

@@ -122,7 +122,6 @@ def hazard(rng):
         beta_binomial,
         hierarchical,
         hazard,
-        pytest.param(exnex, marks=pytest.mark.slow),
     ],
 )
 def test_ranks_are_uniform(simulate, repeats):
@@ -145,3 +144,8 @@ def test_ranks_are_uniform(simulate, repeats):
         assert (
             stats.kstest(2 * np.abs(column - 0.5), "uniform").pvalue > 0.001
         )  # too wide or narrow
+
+
+@pytest.mark.slow
+def test_exnex_ranks_are_uniform():
+    test_ranks_are_uniform(exnex, 150)

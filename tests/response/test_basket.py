@@ -179,7 +179,7 @@ def test_the_tipping_point_is_where_a_group_reaches_the_certainty():
         ({"own_prior": bt.Normal(sd=0.01)}, "on the log odds"),
         ({"spread_sd": 2, "precision_prior": bt.Gamma(shape=2, rate=2)}, "not both"),
         ({"groups": {"a": 5, "A": 5}}, "capitals"),
-        ({"groups": {"a": 0}}, "patients"),
+        ({"groups": {"a": 0}}, "groups.a: should be greater"),
         ({"groups": {"a": 5, "b": 5}, "scenarios": {"s": [0.1]}}, "one rate for each group"),
         ({"alternative_rate": 0.1}, "above every group's threshold"),
     ],
@@ -215,11 +215,7 @@ def test_the_commands(cli, tmp_path):
         return json.loads(done.out)
 
     state = run("monitor", TRIAL, PATIENTS)["response_design"]
-    fit = run("fit", TRIAL, PATIENTS, "--save", tmp_path / "fit.nc", "--seed", 7)["response"]
-    assert fit["check"]["passed"] and fit["succeeding"] == ["lung", "thyroid", "bile duct"]
-    pairs = zip(fit["groups"]["partly_pooled"], state["groups"]["partly_pooled"], strict=True)
-    assert all(exact.items() <= sampled.items() for sampled, exact in pairs)
-    assert bt.load_fit(tmp_path / "fit.nc")["response"].to_dict() == fit
+    assert state["succeeding"] == ["lung", "thyroid", "bile duct"]
     assert (
         len(run("oc", TRIAL, "--truth", "0.15", "--method", "simulate", "--trials", 50)["response"])
         == 4
@@ -237,3 +233,22 @@ def test_published_cases_pass_the_check_of_their_fit(case):
     prior = fit.idata["prior"]["rate"].mean(("chain", "draw")).to_numpy()
     exact = rule.model.exact(counts([0] * len(prior), [0] * len(prior))).moments()["rate"]
     assert (abs(prior - exact[0]) < 4.5 * exact[1] / np.sqrt(2000)).all()
+
+
+@pytest.mark.slow
+def test_groups_in_two_clusters_pass_the_check():
+    assert bt.fit(RULE, counts([25, 0, 1, 6, 28, 3, 20, 1, 0, 3], [30] * 10)).passed
+
+
+@pytest.mark.slow
+def test_a_fit_gives_the_exact_decisions_and_is_saved(tmp_path):
+    trial = bt.load(TRIAL)
+    fits, state = bt.fit(trial, PATIENTS, seed=7), bt.monitor(trial, PATIENTS)["response_design"]
+    fit = fits["response"]
+    assert fit.passed and fit.idata["posterior"].sizes["draw"] == 2000
+    pd.testing.assert_frame_equal(fit.table[state.table.columns], state.table)
+    assert str(fit).startswith("So far, the rule for success")
+    fits.save(tmp_path / "fit.nc")
+    assert bt.load_fit(tmp_path / "fit.nc").to_dict() == fits.to_dict()
+    for kind in ("groups", "trace", "predictive"):
+        assert bt.plot(fit, kind).axes
