@@ -1,9 +1,9 @@
 """What every endpoint offers, and what the endpoints with a benchmark share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import pandas as pd
 from pydantic import Discriminator, Field, Tag
@@ -11,9 +11,11 @@ from pydantic import Discriminator, Field, Tag
 from bayestrial.data.table import Table
 from bayestrial.estimators.selection import ALL, Population, Selection, Tables
 from bayestrial.models.question import Question
+from bayestrial.registry import Kinds
 from bayestrial.results import Block, Result, Text
 from bayestrial.spec import Probability, Spec
 from bayestrial.text import listed, plural
+from bayestrial.workers import progress
 
 
 class Endpoint(Selection, ABC):
@@ -37,9 +39,22 @@ class Endpoint(Selection, ABC):
     def estimate(self, data: Any) -> Result:
         """The classical estimates, beside the exact posterior where there is a model."""
 
+    @abstractmethod
+    def plan(self) -> str:
+        """How it will be analysed, in sentences for a protocol."""
+
+    def planned(self, method: str, *rest: str) -> str:
+        """The sentences of `plan`, with one on the groups after the `method`."""
+        groups = self.by and f"It is given for each {self.by}."
+        return " ".join(filter(None, [method, groups, *rest]))
+
     def column_names(self) -> list[str]:
         """The columns that it reads in the patient table."""
         return [*self.own_columns(), *self.where, *filter(None, [self.by])]
+
+
+ENDPOINTS = Kinds(Endpoint, "kind", default="time_to_event")
+AnyEndpoint = Annotated[Endpoint, ENDPOINTS]
 
 
 class WeightedBenchmark(Spec):
@@ -53,6 +68,14 @@ Benchmark = Annotated[
     Annotated[Probability, Tag("rate")] | Annotated[WeightedBenchmark, Tag("weighted")],
     Discriminator(lambda b: "weighted" if isinstance(b, Mapping | WeightedBenchmark) else "rate"),
 ]
+
+
+def benchmark_sentence(benchmark: float | WeightedBenchmark | None) -> str:
+    """The sentence that states a benchmark, if there is one."""
+    if isinstance(benchmark, WeightedBenchmark):
+        rates = listed(f"{rate:g} for {name}" for name, rate in benchmark.rates.items())
+        return f"The benchmark is the patients' mean of {rates}."
+    return "" if benchmark is None else f"The benchmark is {benchmark:g}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +101,20 @@ def samples(
     if isinstance(benchmark, WeightedBenchmark):
         kinds = people.table.rows(known).choice(benchmark.column, list(benchmark.rates), True)
         rates = kinds.map(benchmark.rates).astype(float)
-    found = {}
-    for name, rows in people.groups().items():
-        done = rows[known.loc[rows].to_numpy(bool)]
-        limit: Any = benchmark
+    found, whole = {}, pd.concat([people.patient.rename("patient"), outcomes], axis=1)
+    names, is_known = people.patient.to_numpy(), known.to_numpy(bool)
+    for name, rows in people.each_group():
+        places = whole.index.get_indexer(rows)
+        done, limit = places[is_known[places]], cast(Any, benchmark)
         if rates is not None:
-            limit = float(rates.loc[done].mean()) if len(done) else None
-        frame = pd.concat([people.patient.rename("patient"), outcomes], axis=1).loc[done]
-        found[name] = Sample(frame, tuple(people.patient.loc[rows.difference(done)]), limit)
+            limit = float(rates.loc[whole.index[done]].mean()) if len(done) else None
+        found[name] = Sample(whole.iloc[done], tuple(names[places[~is_known[places]]]), limit)
     return found
+
+
+def each_sample(data: Samples) -> Iterable[tuple[str, Sample]]:
+    """Each group's name and sample, with a progress bar if the work on them is long."""
+    return progress(data.items(), len(data), "Estimating")
 
 
 def questions(

@@ -97,7 +97,7 @@ def limits(estimate: Array, se: Array, interval: Interval, level: float) -> tupl
     return lower, upper
 
 
-def on_days(curve: pd.DataFrame, days: Array) -> pd.DataFrame:
+def on_days(curve: pd.DataFrame, days: Array) -> dict[str, Array]:
     """The curve at landmarks, with the events so far.
 
     Past the last follow-up there is no estimate, unless nobody is left free of events, so that
@@ -108,12 +108,12 @@ def on_days(curve: pd.DataFrame, days: Array) -> pd.DataFrame:
     reached = np.searchsorted(steps, days)
     complete = len(curve) > 0 and curve["censored"].iloc[-1] == 0
     estimable = (reached < len(steps)) | complete
-    found = pd.DataFrame({"day": days, "at_risk": np.append(curve["at_risk"], 0)[reached]})
+    found = {"day": days, "at_risk": np.append(curve["at_risk"], 0)[reached]}
     for column in ("events", "competing"):
-        found[column] = np.append(0, curve[column].cumsum())[last]
+        found[column] = np.append(0, curve[column].to_numpy().cumsum())[last]
     for column in ("estimate", "se", "lower", "upper"):
         found[column] = np.append(np.nan, curve[column])[np.where(estimable, last, 0)]
-    return found.assign(estimable=estimable)
+    return found | {"estimable": estimable}
 
 
 def median(curve: pd.DataFrame, measure: Measure = "survival") -> dict[str, float]:

@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayestrial.data.table import Table
-from bayestrial.estimators.base import Samples, pending_note, samples
+from bayestrial.estimators.base import (
+    Samples,
+    each_sample,
+    pending_note,
+    samples,
+)
 from bayestrial.estimators.binomial import share
 from bayestrial.estimators.matching import Matching
 from bayestrial.estimators.proportion import Binary, p_text
@@ -46,12 +51,15 @@ class Matched(Binary):
             sets = sets.reindex(events.index, fill_value=0).astype(int).assign(event=events)
             return samples(people, sets, events.notna(), None)
 
+    def plan(self) -> str:
+        return self.planned("A proportion, compared with that among matched controls.")
+
     def question(self, data: Samples) -> None:
         return None
 
     def estimate(self, data: Samples) -> "MatchedResult":
         rows, unmatched = [], []
-        for name, sample in data.items():
+        for name, sample in each_sample(data):
             unmatched += list(sample.outcomes["patient"][sample.outcomes["controls"] == 0])
             sets = sample.outcomes[sample.outcomes["controls"] > 0]
             own, theirs = sets["event"].to_numpy(int), sets["control_events"].to_numpy(int)

@@ -16,6 +16,7 @@ from bayestrial.numerics import Array
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive, Spec
 from bayestrial.text import listed, plural
+from bayestrial.workers import progress
 
 MOST_PAIRS = 50_000_000
 
@@ -77,9 +78,10 @@ class Matching(Spec):
             for column in self.exact:
                 theirs = labels(registry, column)
                 complete &= theirs.notna().to_numpy()
-                for place, cell in enumerate(patients.text(column, required=True)):
-                    same = [v for v in theirs.dropna().unique() if cells.is_one_of(cell, [v])]
-                    distance[place, ~theirs.isin(same).to_numpy()] = np.inf
+                own, values = patients.text(column, required=True), theirs.dropna().unique()
+                for cell in progress(own.unique(), own.nunique(), "Matching"):
+                    same = theirs.isin([v for v in values if cells.is_one_of(cell, [v])])
+                    distance[np.ix_(own.isin([cell]), ~same)] = np.inf
             for column, width in self.within.items():
                 own = patients.numbers(column, required=True).to_numpy()
                 values = registry.numbers(column).to_numpy()

@@ -14,6 +14,8 @@ from bayestrial.estimators.base import (
     Endpoint,
     Sample,
     Samples,
+    benchmark_sentence,
+    each_sample,
     pending_note,
     questions,
     samples,
@@ -79,6 +81,13 @@ class Proportion(Binary):
             events = self.read_events(people.table)
             return samples(people, events.to_frame("event"), events.notna(), self.benchmark)
 
+    def plan(self) -> str:
+        return self.planned(
+            f"A proportion, with {percent(self.level)} Clopper-Pearson limits.",
+            benchmark_sentence(self.benchmark),
+            f"Posterior: {self.model.describe()}",
+        )
+
     def question(self, data: Samples) -> Question | dict[str, Question]:
         return questions(data, self.by, self._ask)
 
@@ -92,7 +101,7 @@ class Proportion(Binary):
         )
 
     def estimate(self, data: Samples) -> "ProportionResult":
-        rows = [{"group": name} | self._row(sample) for name, sample in data.items()]
+        rows = [{"group": name} | self._row(sample) for name, sample in each_sample(data)]
         pending = tuple(patient for sample in data.values() for patient in sample.pending)
         return ProportionResult(self, pd.DataFrame(rows), pending)
 

@@ -131,8 +131,8 @@ def in_order(names: Iterable[Any]) -> list[Any]:
 def overlap(*lists: Iterable[Any]) -> list[Any]:
     """The values that are named more than once, as a table's cells would match them."""
     values = [value for values in lists for value in values]
-    keys = [_key(str(value)) for value in values]
-    return [value for place, value in enumerate(values) if keys[place] in keys[:place]]
+    first: dict[Any, int] = {}
+    return [v for place, v in enumerate(values) if first.setdefault(_key(str(v)), place) != place]
 
 
 def _key(cell: str) -> tuple[bool, Any]:

@@ -16,6 +16,8 @@ from bayestrial.estimators.base import (
     Endpoint,
     Sample,
     Samples,
+    benchmark_sentence,
+    each_sample,
     pending_note,
     questions,
     samples,
@@ -28,7 +30,7 @@ from bayestrial.numerics import Array
 from bayestrial.priors import Gamma
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive
-from bayestrial.text import chance, percent, rounded
+from bayestrial.text import chance, listed, percent, rounded
 
 _NAMES = {"survival": "survival", "incidence": "the cumulative incidence"}
 
@@ -108,7 +110,7 @@ class TimeToEvent(Endpoint, FollowUp):
 
     def estimate(self, data: Samples) -> "TimeToEventResult":
         estimates, steps, groups = {}, {}, []
-        for name, sample in data.items():
+        for name, sample in each_sample(data):
             days, cause = sample.outcomes["days"].to_numpy(float), sample.outcomes["cause"]
             event, competing, censored = (
                 (cause == key).to_numpy(bool) for key in (EVENT, COMPETING, CENSORED)
@@ -142,9 +144,9 @@ class TimeToEvent(Endpoint, FollowUp):
 
     def _landmarks(self, curve: pd.DataFrame, sample: Sample) -> pd.DataFrame:
         days, question = np.array(self.at), self._ask(sample)
-        assert isinstance(question.data, Times)
+        assert isinstance(question.data, Times) and isinstance(question.model, PiecewiseHazard)
         found = curves.on_days(curve, days)
-        posterior = self.model.exact(question.data)
+        posterior = question.model.exact(question.data)
         mean = posterior.curve_moments(days)[self.reported][0]
         below = np.linspace(0, 1 - self.level, 501)
         ends = np.minimum(np.append(below, below + self.level), 1)
@@ -155,24 +157,31 @@ class TimeToEvent(Endpoint, FollowUp):
             "hdi_lower": lower[shortest],
             "hdi_upper": upper[shortest],
         }
-        found = found.assign(
-            **{k: np.where(found["estimable"], v, np.nan) for k, v in bayes.items()}
-        )
+        found |= {k: np.where(found["estimable"], v, np.nan) for k, v in bayes.items()}
         if self.benchmark is None:
-            return found
+            return pd.DataFrame(found)
         verdict: dict[str, Any] = {
             "benchmark": sample.benchmark,
             "success": None,
             "p_better": np.nan,
         }
-        first, above = found.iloc[0], question.p_above()
+        first, above = {key: values[0] for key, values in found.items()}, question.p_above()
         if first["estimable"] and above is not None:
             verdict["p_better"] = above if self.wants_higher else 1 - above
             if self.wants_higher and not np.isnan(first["lower"]):
                 verdict["success"] = bool(first["lower"] > sample.benchmark)
             elif not np.isnan(first["upper"]):
                 verdict["success"] = bool(first["upper"] < sample.benchmark)
-        return found.join(pd.DataFrame([verdict]))
+        return pd.DataFrame(found).join(pd.DataFrame([verdict]))
+
+    def plan(self) -> str:
+        days = listed(f"{day:g}" for day in self.at)
+        method = f"Estimated at day{'s' * (len(self.at) > 1)} {days}. {self.describe()}"
+        return self.planned(
+            f"{method} {self.recovery.describe()}" if self.recovery else method,
+            benchmark_sentence(self.benchmark),
+            f"Posterior: {self.model.describe()}",
+        )
 
     def describe(self) -> str:
         """The classical method, in a sentence."""
@@ -241,20 +250,17 @@ class TimeToEventResult(Result):
         }
         labels |= {"median_days": "Median day", "median_lower": "Lower", "median_upper": "Upper"}
         labels |= {"median_followup_days": "Median follow-up", "estimate": spec.reported.title()}
+        first, sizes = found[found["day"] == spec.at[0]].to_dict("records"), groups["patients"]
         return [
-            *(
-                Text(self._sentence(row), "lead")
-                for _, row in found[found["day"] == spec.at[0]].iterrows()
-            ),
+            *(Text(self._sentence(*pair), "lead") for pair in zip(first, sizes, strict=True)),
             Grid(shown, labels, {"day": "g"}, spec.title),
             Grid(groups, labels, dict.fromkeys(medians, "g")),
             *pending_note(self.pending),
             Text(" ".join(self._notes()), "note"),
         ]
 
-    def _sentence(self, row: pd.Series) -> str:
+    def _sentence(self, row: dict[Any, Any], patients: int) -> str:
         spec = self.endpoint
-        patients = self.groups.set_index("group")["patients"][row["group"]]
         opening = f"{spec.by} {row['group']}: at" if spec.by else "At"
         start = f"{opening} day {row['day']:g}, {_NAMES[spec.reported]} is"
         if not row["estimable"]:

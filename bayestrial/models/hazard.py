@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING, Self
 
@@ -138,10 +139,8 @@ class HazardPosterior(Posterior):
 
     def curve_points(self, days: Array, cause: str | None) -> Array:
         """Survival, or one cause's incidence, at fixed quasi-random points: (point, day)."""
-        from scipy.stats import qmc
-
-        unit = qmc.Sobol(self.shape.size, rng=0).random(QUASI_RANDOM_POINTS)
-        hazard = special.gammaincinv(self.shape, unit.reshape(-1, *self.shape.shape)) / self.rate
+        cells = [_gamma_points(a, at, self.shape.size) for at, a in enumerate(self.shape.flat)]
+        hazard = np.stack(cells, axis=1).reshape(-1, *self.shape.shape) / self.rate
         total = np.maximum(hazard.sum(axis=1), 1e-300)
         step = self.model.years_within(days) * total[:, None, :]
         if cause is None:
@@ -162,7 +161,10 @@ class HazardPosterior(Posterior):
     def quantile(self, probabilities: Array, days: Array, cause: str | None) -> Array:
         """Quantiles of survival, or of the incidence of `cause`: (probability, day)."""
         if self.shape.size > 1:
-            return np.quantile(self.curve_points(days, cause), probabilities, axis=0)
+            # One sort is far quicker than `np.quantile` for a thousand probabilities.
+            ranks = np.linspace(0, 1, QUASI_RANDOM_POINTS)
+            points = np.sort(self.curve_points(days, cause).T)
+            return np.stack([np.interp(probabilities, ranks, own) for own in points], axis=-1)
         below = 1 - probabilities if cause is None else probabilities
         hazard = special.gammaincinv(self.shape.item(), below) / self.rate.item()
         survival = np.exp(-np.outer(hazard, days / DAYS_A_YEAR))
@@ -174,3 +176,16 @@ class HazardPosterior(Posterior):
 
     def cdfs(self) -> dict[str, Callable[[Array], Array]]:
         return {"hazard": lambda hazard: special.gammainc(self.shape, self.rate * hazard)}
+
+
+@lru_cache(maxsize=2)
+def _unit_points(dimensions: int) -> Array:
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dimensions, rng=0).random(QUASI_RANDOM_POINTS)
+
+
+@lru_cache(maxsize=128)
+def _gamma_points(shape: float, dimension: int, dimensions: int) -> Array:
+    """Small groups have the same few counts of events, and so share this slow step."""
+    return special.gammaincinv(shape, _unit_points(dimensions)[:, dimension])

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import lru_cache
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,6 +14,7 @@ from bayestrial.limits import TRUE_RATES
 from bayestrial.models.question import Question
 from bayestrial.monitoring.histories import Histories, read_histories
 from bayestrial.numerics import Array
+from bayestrial.registry import Kinds
 from bayestrial.spec import Patients, Positive, Probability, Rate, Spec
 from bayestrial.text import plural
 
@@ -107,6 +108,10 @@ class Rule(Spec, ABC):
     @abstractmethod
     def describe(self) -> str:
         """The rule in prose, fit for a protocol."""
+
+
+RULES = Kinds(Rule, "rule")
+AnyRule = Annotated[Rule, RULES]
 
 
 class Threshold(Spec, ABC):

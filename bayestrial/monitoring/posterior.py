@@ -1,7 +1,8 @@
 """Rules on the posterior probability that a rate is too high."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from bayestrial.monitoring.counted import CountThreshold
 from bayestrial.monitoring.histories import Histories
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.numerics import Array
+from bayestrial.priors import Prior
 from bayestrial.spec import Probability
 from bayestrial.text import rounded
 
@@ -149,6 +151,14 @@ class ExponentialPosterior(Certainty, TimedRule):
     true_rates : sequence of float, optional
         The rates at which operating characteristics are found.
     """
+
+    @classmethod
+    def suits(cls, keys: Mapping[str, Any]) -> bool:
+        """A posterior rule is timed when its prior is gamma, or it has none but names months."""
+        if "prior" not in keys:
+            return any("month" in str(key) for key in keys)
+        stated = dict(keys["prior"]) if isinstance(keys["prior"], Mapping | Prior) else {}
+        return stated.get("family") == "gamma" or "shape" in stated
 
     def evidence(self, events: Array, among: Array) -> Array:
         tail = self.prior.shape + events, (self.prior.rate + among) * self.hazard(self.null_rate)

@@ -6,10 +6,6 @@ from typing import Any
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
 from bayestrial.designs.cautions import design_cautions
-from bayestrial.estimators.base import WeightedBenchmark
-from bayestrial.estimators.kinds import AnyEndpoint
-from bayestrial.estimators.matched import Matched
-from bayestrial.estimators.time_to_event import TimeToEvent
 from bayestrial.monitoring.boundaries import rule_boundary
 from bayestrial.monitoring.characteristics import any_trigger
 from bayestrial.planning.pathways import pathways
@@ -28,7 +24,6 @@ from bayestrial.response.base import ResponseRule
 from bayestrial.response.design_table import response_design
 from bayestrial.response.sequential import SequentialRule
 from bayestrial.results import Grid, Result, Text
-from bayestrial.text import listed, percent
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.monitoring import about, power
 from bayestrial.trial.planning import operating_characteristics
@@ -132,30 +127,8 @@ def _monitoring(trial: Trial, options: Options) -> list[Part]:
 def _planned(trial: Trial) -> list[Part]:
     parts: list[Part] = []
     for name, endpoint in trial.endpoint.items():
-        parts += section(endpoint.title or name, [Text(_method(endpoint))], 2)
+        parts += section(endpoint.title or name, [Text(endpoint.plan())], 2)
     if trial.summary:
         titles = [summary.title or name for name, summary in trial.summary.items()]
         parts += section("Descriptive tables", [Text(f"{'; '.join(titles)}.")], 2)
     return parts
-
-
-def _method(endpoint: AnyEndpoint) -> str:
-    if isinstance(endpoint, Matched):
-        sentences = ["A proportion, compared with that among matched controls."]
-    elif isinstance(endpoint, TimeToEvent):
-        days = listed(f"{day:g}" for day in endpoint.at)
-        sentences = [f"Estimated at day{'s' * (len(endpoint.at) > 1)} {days}.", endpoint.describe()]
-        sentences += [endpoint.recovery.describe()] if endpoint.recovery else []
-    else:
-        sentences = [f"A proportion, with {percent(endpoint.level)} Clopper-Pearson limits."]
-    if endpoint.by:
-        sentences.append(f"It is given for each {endpoint.by}.")
-    if not isinstance(endpoint, Matched):
-        benchmark = endpoint.benchmark
-        if isinstance(benchmark, WeightedBenchmark):
-            rates = listed(f"{rate:g} for {name}" for name, rate in benchmark.rates.items())
-            sentences.append(f"The benchmark is the patients' mean of {rates}.")
-        elif benchmark is not None:
-            sentences.append(f"The benchmark is {benchmark:g}.")
-        sentences.append(f"Posterior: {endpoint.model.describe()}")
-    return " ".join(sentences)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from bayestrial.data.table import Table
 from bayestrial.estimators.binomial import share
 from bayestrial.estimators.selection import Filter, Population, Selection, Tables, overlap
+from bayestrial.registry import Kinds
 from bayestrial.results import Block, Grid, Result
 from bayestrial.text import rounded
 
@@ -57,13 +58,21 @@ class Summary(Selection, ABC):
 
     def grid_by_group(self, cells: pd.DataFrame, keys: list[str]) -> Grid:
         """The text in `cell`, with a row for each of `keys` and a column for each `group`."""
-        index = cells[keys].drop_duplicates().set_index(keys).index
-        names, wide = {}, {}
-        for place, (group, rows) in enumerate(cells.groupby("group", sort=False)):
-            wide[f"group_{place}"] = rows.set_index(keys)["cell"]
+        lines = list(zip(*(cells[key] for key in keys), strict=True))
+        by_group: dict[Any, dict[Any, str]] = {}
+        for group, line, cell in zip(cells["group"], lines, cells["cell"], strict=True):
+            by_group.setdefault(group, {})[line] = cell
+        lines = list(dict.fromkeys(lines))
+        names, wide = {}, {key: [line[at] for line in lines] for at, key in enumerate(keys)}
+        for place, (group, own) in enumerate(by_group.items()):
+            wide[f"group_{place}"] = [own.get(line) for line in lines]
             bare = self.by is not None and not str(group).lstrip("-")[:1].isalpha()
             names[f"group_{place}"] = f"{heading(self.by or '')} {group}" if bare else str(group)
-        return self.grid(unrepeated(pd.DataFrame(wide, index).reset_index(), keys[:-1]), names)
+        return self.grid(unrepeated(pd.DataFrame(wide), keys[:-1]), names)
+
+
+SUMMARIES = Kinds(Summary, "kind")
+AnySummary = Annotated[Summary, SUMMARIES]
 
 
 class Labelled(Summary):

@@ -1,5 +1,6 @@
 """Columns of the patient table, described by group."""
 
+from collections import Counter
 from typing import Any, Literal, Self
 
 import pandas as pd
@@ -44,22 +45,24 @@ class Characteristics(Labelled):
         numbers: list[dict[str, Any]] = []
         categories: list[dict[str, Any]] = []
         cells = []
+        levels = {c: self.levels.get(c) or in_order(values) for c, values in classed.items()}
+        blank = {c: values.isna().any() for c, values in (measured | classed).items()}
         for group, rows in people.each_group(total=True):
             cells.append((group, "Patients", "", str(len(rows))))
             for column, values in measured.items():
                 found = statistics(values.loc[rows])
                 numbers.append({"group": group, "column": column} | found)
-                lines = _number_lines(found, values.isna().any())
+                lines = _number_lines(found, blank[column])
                 cells += [(group, self.label(column), *line) for line in lines.items()]
             for column, values in classed.items():
                 known = values.loc[rows].dropna()
-                missing = len(rows) - len(known)
-                for level in self.levels.get(column) or in_order(values):
-                    count = (known == level).sum()
+                missing, counts = len(rows) - len(known), Counter(known)
+                for level in levels[column]:
+                    count = counts[level]
                     row = {"group": group, "column": column, "level": level}
                     categories.append(row | counted(count, len(known)) | {"missing": missing})
                     cells.append((group, self.label(column), str(level), share(count, len(known))))
-                if values.isna().any():
+                if blank[column]:
                     cells.append((group, self.label(column), _MISSING, str(missing)))
         parts = {"numbers": pd.DataFrame(numbers), "categories": pd.DataFrame(categories)}
         frame = pd.DataFrame(cells, columns=["group", "characteristic", "value", "cell"])

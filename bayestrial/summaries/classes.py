@@ -17,6 +17,7 @@ from bayestrial.spec import Probability, Spec
 from bayestrial.summaries.base import SummaryResult, counted, each_group, shares, unrepeated
 from bayestrial.summaries.visits import ByVisit
 from bayestrial.text import percent
+from bayestrial.workers import progress
 
 Condition = Annotated[
     Annotated[Bounds, Tag("bounds")] | Annotated[Wanted, Tag("values")],
@@ -103,7 +104,7 @@ class Classes(ByVisit):
         for group, patients, own in each_group(records, people):
             placed = own.pivot(index="patient", columns="visit", values="class")
             placed = placed.reindex(index=patients, columns=visits)
-            for place, visit in enumerate(visits):
+            for place, visit in progress(enumerate(visits), len(visits), "Visits"):
                 known = placed[visit].dropna()
                 why = reasons.loc[
                     patients.index[placed[visit].isna().to_numpy()], place if self.schedule else 0

@@ -1,5 +1,6 @@
 """Graded events: each patient's worst grade, and counts of events, by term."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -21,6 +22,7 @@ from bayestrial.summaries.base import (
     unrepeated,
 )
 from bayestrial.text import plural
+from bayestrial.workers import progress
 
 ANY, UNGRADED = "(any)", "ungraded"
 
@@ -60,30 +62,25 @@ class Events(LongSummary):
             grades = list(self.grades[lowest:])
         records = records[records["grade"].isin(grades)]
         ranks = records["grade"].map({grade: rank for rank, grade in enumerate(grades)})
-        rows, tallies = [], []
+        rows, tallies, numbers = [], [], sorted({0, *records["patient"].value_counts()})
         for group, patients, own in each_group(records.assign(_rank=ranks), people):
             for terms, chosen in self.branches(own, ()):
-                worst = chosen.groupby("patient")["_rank"].max()
-                head = {"group": group} | terms
-                for rank, grade in enumerate(grades):
-                    events = {"events": int((chosen["_rank"] == rank).sum())}
-                    rows.append(
-                        head
-                        | {"grade": grade}
-                        | counted((worst == rank).sum(), len(patients))
-                        | events
-                    )
-                rows.append(
-                    head
-                    | {"grade": ANY}
-                    | counted(len(worst), len(patients))
-                    | {"events": len(chosen)}
-                )
-            each = own["patient"].value_counts().reindex(patients, fill_value=0)
-            for number in sorted({0, *records["patient"].value_counts()}):
-                tallies.append(
-                    {"group": group, "events": number} | counted((each == number).sum(), len(each))
-                )
+                in_rank = sorted(zip(chosen["_rank"], chosen["patient"], strict=True))
+                worst = Counter({patient: rank for rank, patient in in_rank}.values())
+                events = Counter(rank for rank, _ in in_rank)
+                lines = [(grade, worst[rank], events[rank]) for rank, grade in enumerate(grades)]
+                rows += [
+                    {"group": group, **terms, "grade": grade}
+                    | counted(count, len(patients))
+                    | {"events": total}
+                    for grade, count, total in [*lines, (ANY, worst.total(), len(chosen))]
+                ]
+            events = Counter(own["patient"])
+            each = Counter(events[patient] for patient in patients)
+            tallies += [
+                {"group": group, "events": number} | counted(each[number], len(patients))
+                for number in numbers
+            ]
         parts = {"grades": pd.DataFrame(rows)}
         if self.per_patient:
             parts["per_patient"] = pd.DataFrame(tallies)
@@ -96,8 +93,9 @@ class Events(LongSummary):
         padded = [*path, *[ANY] * (len(self.terms) - len(path))]
         yield dict(zip(self.terms, padded, strict=True)), records
         for term in self.terms[len(path) : len(path) + 1]:
-            for name in in_order(records[term]):
-                yield from self.branches(records[records[term] == name], (*path, name))
+            places = records.groupby(term, sort=False).indices
+            for name in progress(in_order(places), len(places), "Terms"):
+                yield from self.branches(records.iloc[places[name]], (*path, name))
 
     def _shown(self, parts: dict[str, pd.DataFrame], ungraded: int) -> list[Block]:
         frame = parts["grades"]

@@ -24,12 +24,11 @@ class Forms(LongSummary):
         )
 
     def tabulate(self, records: pd.DataFrame, people: Population) -> SummaryResult:
-        rows = []
+        rows, forms = [], records["form"].unique()
         for group, _, own in each_group(records, people):
-            kinds = {
-                form: own["completed"][own["form"] == form] for form in records["form"].unique()
-            }
-            for form, done in (kinds | {ALL_FORMS: own["completed"]}).items():
+            places, completed = own.groupby("form").indices, own["completed"].array
+            kinds = {form: completed[places.get(form, [])] for form in forms}
+            for form, done in (kinds | {ALL_FORMS: completed}).items():
                 missing = {"missing": int(done.isna().sum())}
                 rows.append(
                     {"group": group, "form": form} | counted(done.sum(), len(done)) | missing

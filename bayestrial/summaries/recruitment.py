@@ -1,6 +1,7 @@
 """Recruitment by month and by place, against the projection."""
 
 import datetime
+from collections import Counter
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -11,7 +12,7 @@ from pydantic import model_validator
 from bayestrial import limits
 from bayestrial.data.events import DAYS_A_YEAR
 from bayestrial.estimators.binomial import share
-from bayestrial.estimators.selection import BLANK, Population, Tables, in_order, labels
+from bayestrial.estimators.selection import ALL, BLANK, Population, Tables, in_order, labels
 from bayestrial.results import Block, Text
 from bayestrial.spec import Patients, Positive
 from bayestrial.summaries.base import Summary, SummaryResult, counted, heading, shares, unrepeated
@@ -59,13 +60,16 @@ class Recruitment(Summary):
         rows = []
         for column in self.places:
             names = labels(table, column).fillna(BLANK)[~later]
-            for group, members in people.each_group(total=True):
-                own = names[names.index.isin(members)]
-                head = {"group": group, "column": column}
-                rows += [
-                    head | {"place": n} | counted((own == n).sum(), len(own))
-                    for n in in_order(names)
-                ]
+            places, owners = in_order(names), people.group[~later]
+            each, sizes = Counter(zip(owners, names, strict=True)), Counter(owners)
+            each.update((ALL, name) for name in names if people.grouped)
+            sizes[ALL] = len(names)
+            rows += [
+                {"group": group, "column": column, "place": place}
+                | counted(each[group, place], sizes[group])
+                for group, _ in people.each_group(total=True)
+                for place in places
+            ]
         total = int((~later).sum())
         lead = f"Recruited: {share(total, self.max_patients) if self.max_patients else total}"
         lead += "." if pd.isna(end) else f", up to {end:%Y-%m-%d}."
@@ -95,11 +99,12 @@ class Recruitment(Summary):
             f'Look for a wrong year in "{self.start}", which runs from {first.year} to {end.year}.'
         )
         limits.at_most(len(span), MOST_MONTHS, "months of recruitment", mend)
-        frames = []
+        frames, names = [], span.astype(str)
+        month = pd.Series(span.get_indexer(dates.dt.to_period("M")), dates.index)
         for group, rows in people.each_group(total=True):
-            own = dates[dates.index.isin(rows)].dt.to_period("M")
-            counts = own.value_counts().reindex(span, fill_value=0).to_numpy()
-            head = {"group": group, "month": span.astype(str)}
+            own = month.reindex(rows, fill_value=-1).to_numpy()
+            counts = np.bincount(own[own >= 0], minlength=len(span))
+            head = {"group": group, "month": names}
             frames.append(pd.DataFrame(head | {"recruited": counts, "cumulative": counts.cumsum()}))
         if self.max_patients and self.accrual_months:
             days = np.minimum((span.end_time - first).days, (end - first).days) + 1

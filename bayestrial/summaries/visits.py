@@ -20,6 +20,7 @@ from bayestrial.summaries.base import (
     statistics,
     unrepeated,
 )
+from bayestrial.workers import progress
 
 
 class ByVisit(LongSummary):
@@ -65,12 +66,13 @@ class Visits(ByVisit, Labelled):
         return pd.DataFrame({"visit": self.visit_of(long)} | numbers)
 
     def tabulate(self, records: pd.DataFrame, people: Population) -> "VisitsResult":
+        visits = self.visit_order(records)
         rows = [
             {"group": group, "measure": measure, "visit": visit}
             | statistics(own.loc[own["visit"] == visit, place], len(patients))
             for group, patients, own in each_group(records, people)
             for place, measure in enumerate(self.values)
-            for visit in self.visit_order(records)
+            for visit in progress(visits, len(visits), "Visits")
         ]
         frame = pd.DataFrame(
             rows, columns=["group", "measure", "visit", "n", "missing", *STATISTICS]

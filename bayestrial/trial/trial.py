@@ -9,15 +9,15 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from bayestrial.designs.base import AnyDesign
 from bayestrial.errors import InputError, suggest
-from bayestrial.estimators.kinds import AnyEndpoint
+from bayestrial.estimators.base import AnyEndpoint
 from bayestrial.estimators.selection import Filter, overlap
 from bayestrial.files.tables import Source, read_table
 from bayestrial.files.toml import read_toml
-from bayestrial.monitoring.kinds import AnyRule
+from bayestrial.monitoring.base import AnyRule
 from bayestrial.response.base import AnyResponse
 from bayestrial.sizing.power import Power
 from bayestrial.spec import Spec
-from bayestrial.summaries.kinds import AnySummary
+from bayestrial.summaries.base import AnySummary
 from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown
 
 if TYPE_CHECKING:
@@ -177,7 +177,7 @@ class Trial(Spec):
     ) -> "Table":
         """Every row of a file. The headers that the trial file names help to find its own."""
         entries = [entry for entry in self.tables.values() if entry.file == file]
-        sections = [*self.monitor.values(), *self.endpoint.values()]
+        sections: list[Any] = [*self.monitor.values(), *self.endpoint.values()]
         named = [column for section in sections for column in section.column_names()]
         named += [column for summary in self.summary.values() for column in summary.own_columns()]
         spellings = [self.columns | entry.columns for entry in entries]

@@ -64,7 +64,7 @@ def has_curve(result: TimeToEventResult) -> bool:
 
 def _at_risk(axes: Axes, groups: dict[str, pd.DataFrame], days: np.ndarray, named: bool) -> None:
     for row, steps in enumerate(groups.values()):
-        for day, count in zip(days, on_days(steps, days).at_risk, strict=True):
+        for day, count in zip(days, on_days(steps, days)["at_risk"], strict=True):
             axes.text(day, row, str(count), ha="center", va="center", size=8)
     names = [f"At risk: {style.wrapped(name, 20, 1)}" if named else "At risk" for name in groups]
     axes.set_yticks(range(len(groups)), names)
