@@ -25,7 +25,7 @@ def _scenarios(truth: list[str] | None) -> list[list[float]] | None:
     return [comma_list(rates, "--truth", float) for rates in truth] if truth else None
 
 
-@command(table=False, sections=True)
+@command(sections=True)
 def oc_command(
     job: Job,
     truth: Truth = None,
@@ -38,6 +38,8 @@ def oc_command(
 ) -> Result:
     """Operating characteristics: how the design and each rule behave under true rates.
 
+    With a patient table or --outcomes, they are those of the rest of the trial.
+
     Example: bayestrial oc seludex-adult/trial.toml --truth 0.05,0.17,0.35
     """
     how: dict[str, Any] = {
@@ -46,6 +48,8 @@ def oc_command(
         "seed": job.seed,
         "scheduler": scheduler,
     }
+    if job.table is not None or job.outcomes is not None:
+        how["data"] = job.patients
     if not compare:
         return operating_characteristics(job.trial, _scenarios(truth), **how)
     if job.output is not None:

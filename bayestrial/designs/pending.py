@@ -12,12 +12,21 @@ from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.scenarios import Truth
 from bayestrial.decisions.states import Branches, States
 from bayestrial.designs.decider import Decider
-from bayestrial.designs.history import Cohort, beginning, cohorts_of, needs_order, with_followed
+from bayestrial.designs.history import (
+    Cohort,
+    beginning,
+    cohorts_of,
+    decide_next,
+    needs_order,
+    replay,
+    with_followed,
+)
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array, distinct_rows
 
 MOST_STATES, MOST_COSTLY_STATES = 20_000, 300
 MOST_AWAITED = 200
+_HELD_OPEN = ("pending", "replacement")
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,17 @@ def awaited(data: Outcomes, cohort: Cohort) -> list[Patient]:
 def open_cohorts(design: Decider, data: Outcomes) -> list[Cohort]:
     """The cohorts from which an outcome is awaited."""
     return [cohort for cohort in cohorts_of(design, data) if awaited(data, cohort)]
+
+
+def filled(design: Decider, data: Outcomes) -> Outcomes:
+    """`data` with a pending patient in each place that is being held open in the last cohort."""
+    today, cohorts = decide_next(design, data, replay(design, data)), cohorts_of(design, data)
+    if design.own_cohorts or today.ended[0] or today.rule_of(0) not in _HELD_OPEN:
+        return data
+    last = cohorts[-1].patients[-1]
+    blank = replace(last, status="pending", followup_days=None, weight=0.0, response=None)
+    more = (replace(blank, name=f"place {n + 1}") for n in range(today.places[0]))
+    return data.only([*data.patients, *more])
 
 
 def _endings(data: Outcomes, patients: Sequence[Patient]) -> Branches:

@@ -8,26 +8,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayestrial.data.outcomes import Patient
 from bayestrial.data.spaces import NO_DOSE, toxicity_counts
 from bayestrial.decisions.scenarios import Truth
 from bayestrial.decisions.states import States
 from bayestrial.designs.base import Design
+from bayestrial.designs.history import cohorts_of
 from bayestrial.designs.timed import Paced
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
 from bayestrial.planning.ledger import Ledger
+from bayestrial.planning.midway import Midway
 from bayestrial.workers import advance
 
 EARLY = 1e-9  # of a window: an arrival this much before its end is taken to come after it
+EARLIER = -1  # the number of each real cohort but the last
 RUN_IN = 4  # a long wait is skipped up to this many arrivals before its end
 
 
 class Roster:
     """The patients of a batch of trials, as (trial, patient), with time counted in windows."""
 
-    def __init__(self, design: Paced, truth: Truth, trials: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, design: Paced, truth: Truth, trials: int, rng: np.random.Generator, most: int
+    ) -> None:
         self.design, self.truth, self.rng = design, truth, rng
-        shape = trials, design.most_patients or 0
+        shape = trials, most
         self.dose = np.full(shape, NO_DOSE, np.int8)
         self.cohort = np.zeros(shape, np.int16)  # 0 for backfill
         self.start, self.dlt, self.response = (np.full(shape, np.inf) for _ in range(3))
@@ -43,6 +49,36 @@ class Roster:
                 has, when = self.rng.random((2, len(rows)))
                 times[at] = np.where(has < rates[dose], now + when, np.inf)
         self.size[rows] += 1
+
+    def take_over(self, start: Midway) -> None:
+        """Begin with a real trial's patients, as they stand at time 0."""
+        trials, cohorts = len(self.size), cohorts_of(self.design, start.data)
+        self.past = start.before_arrivals(trials)
+        for cohort in cohorts:
+            number = self.past.cohorts[0] if cohort is cohorts[-1] else EARLIER
+            for patient in cohort.patients:
+                at = slice(None), self.size[0]
+                self.dose[at], self.cohort[at] = patient.position, 0 if cohort.backfill else number
+                self.start[at], self.dlt[at], self.response[at] = self._course(patient, trials)
+                self.size += 1
+
+    def _course(self, patient: Patient, trials: int) -> tuple[float, Array | float, Array | float]:
+        """A real patient's start, DLT and response. What is still open is drawn, given the past."""
+        window, days = self.design.window_days, patient.followup_days or 0
+        age = min(days / window, 1) if window else 0
+        response: Array | float = -1 if patient.response else np.inf
+        if patient.status != "pending":
+            return -2, age - 2 if patient.status == "DLT" else np.inf, response
+        passed = age % 1  # a window that is over with no outcome recorded tells nothing
+
+        def later(rates: Array) -> Array:
+            rate, (has, when) = rates[patient.position], self.rng.random((2, trials))
+            comes = has < rate * (1 - passed) / (1 - rate * passed)
+            return np.where(comes, when * (1 - age), np.inf)
+
+        if patient.response is None and self.truth.response is not None:
+            response = later(self.truth.response)
+        return -age, later(self.truth.dlt), response
 
     def seen(self, rows: Array, now: Array) -> States:
         """The trials `rows` as they are known at the times `now`."""
@@ -96,15 +132,24 @@ class Roster:
 
 
 def simulate_arrivals(
-    design: Paced, truth: Truth, trials: int, stream: np.random.SeedSequence
+    design: Paced,
+    truth: Truth,
+    trials: int,
+    stream: np.random.SeedSequence,
+    start: Midway | None = None,
 ) -> Ledger:
     """Sums over simulated trials of one scenario, with their duration and their backfill."""
     if len(design.first_memory()) or design.outcome_space.efficacy:
         raise InputError("a design whose accrual waits must decide from its DLT counts alone")
     rng = np.random.default_rng(stream)
-    roster, gap = Roster(design, truth, trials, rng), design.gap_in_windows
+    most = start.most_patients if start else design.most_patients or 0
+    roster, gap = Roster(design, truth, trials, rng, most), design.gap_in_windows
+    if start is not None:
+        roster.take_over(start)
     past, now, room = roster.past, np.zeros(trials), np.zeros(trials, int)
     past = roster.past = replace(past, last=past.last.copy(), cohorts=past.cohorts.copy())
+    if start is not None and start.today.decided_by == "pending":  # today's places are all taken
+        now += gap * design.gaps(rng, (trials,))
     going, stopped = np.ones(trials, bool), {}
     while going.any():
         rows = np.flatnonzero(going & (room == 0))
@@ -155,7 +200,7 @@ def _closed(design: Paced, roster: Roster, stopped: dict[int, tuple[str, int]]) 
             decisions.end(where & (decisions.too_toxic == NO_DOSE), rule, decisions.dose, "{why}")
         else:
             decisions.abandon(where, rule, "", toxic)
-    ledger = Ledger(design, [roster.truth])
+    ledger = Ledger(design, [roster.truth], roster.dose.shape[1])
     ledger.record(states, decisions, np.ones((trials, 1)))
     if design.window_days:
         ledger.note("mean_days", design.window_days * duration)
@@ -165,7 +210,7 @@ def _closed(design: Paced, roster: Roster, stopped: dict[int, tuple[str, int]]) 
     return ledger
 
 
-def arrivals_in_words(design: Paced) -> str:
+def arrivals_in_words(design: Paced, midway: bool = False) -> str:
     """What a simulation takes the arrivals to be."""
     average = " on average" * (design.accrual != "fixed")
     if not design.window_days:
@@ -176,7 +221,8 @@ def arrivals_in_words(design: Paced) -> str:
     else:
         said = (
             f"Patients arrive {design.mean_gap:g} days apart{average} (days_between_patients), and "
-            "a trial's days run from its first patient to its last outcome."
+            f"a trial's days run from {'today' if midway else 'its first patient'} to its last "
+            "outcome."
         )
     return said + " A patient who finds no place is not enrolled." * design.pauses
 

@@ -40,7 +40,15 @@ _LABELS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Setting(Result):
-    """What one step of a calibration found, and the design with that applied."""
+    """What one step of a calibration found, and the design with that applied.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The step's figures: a row for each dose, or for each value that was tried.
+    design : Design
+        The design after this step.
+    """
 
     design: Design
     _found: dict[str, Any]
@@ -113,6 +121,20 @@ def calibrate(
         Settings and their values. Every combination is ranked by its chance of a right selection.
     truth, method, trials, seed, scheduler
         As for `operating_characteristics`.
+
+    Returns
+    -------
+    Calibration
+        What each step found, and the `design` with all of them applied.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> curve = bt.PowerCurve(skeleton=[0.1, 0.25, 0.4])
+    >>> design = bt.CRM(doses=[10, 20, 40], target=0.25, model=curve)
+    >>> found = bt.calibrate(design, halfwidth=0.05)
+    >>> [round(rate, 2) for rate in found.design.model.skeleton]
+    [0.16, 0.25, 0.35]
 
     Returns
     -------

@@ -1,7 +1,7 @@
 """A design's operating characteristics: exact where the budget allows, and otherwise simulated."""
 
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
 from operator import add
 from typing import Annotated, Any, Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from bayestrial import limits
+from bayestrial.data.outcomes import Outcomes
 from bayestrial.decisions.scenarios import AnyScenario, Scenario
 from bayestrial.designs.base import Design
 from bayestrial.errors import InputError, log
@@ -17,6 +18,7 @@ from bayestrial.planning.accrual import simulate_accrual
 from bayestrial.planning.arrivals import simulate_arrivals
 from bayestrial.planning.characteristics_table import Characteristics, scenario_figures
 from bayestrial.planning.ledger import Ledger
+from bayestrial.planning.midway import Midway
 from bayestrial.planning.walk import enumerate_trials, simulate_trials
 from bayestrial.spec import checked
 from bayestrial.workers import run_tasks, seeded_blocks, working
@@ -37,6 +39,7 @@ def design_characteristics(
     design: Design,
     truth: Scenarios | None = None,
     *,
+    data: Outcomes | None = None,
     method: Method = "auto",
     trials: int | None = None,
     seed: int = 1,
@@ -46,6 +49,8 @@ def design_characteristics(
     rates, method = list(scenarios.values()), checked(Method, method, "method")
     if design.most_patients is None:
         raise InputError("operating characteristics need an end: give the design max_patients")
+    start = None if data is None else Midway.of(design, data)
+    noted = dict if start is None else start.noted
     timed = design.paced
     costly = design.steered_by_model and design.model.costly
     if trials is not None:
@@ -59,14 +64,15 @@ def design_characteristics(
     if method != "simulate" and not timed:
         budget = STATES[method if design.steered_by_model else "exact"] // (10 if costly else 1)
         with working("Enumerating"):
-            ledger = enumerate_trials(design, rates, budget, TOLERANCE if method == "auto" else 1.0)
+            tolerance = TOLERANCE if method == "auto" else 1.0
+            ledger = enumerate_trials(design, rates, budget, tolerance, start)
         if ledger is not None:
             if trials is not None:
                 log.info("No trials were simulated; to insist, ask for the method simulate.")
             rows = [
                 scenario_figures(design, ledger, i, *s) for i, s in enumerate(scenarios.items())
             ]
-            return Characteristics({"": design}, rows)
+            return Characteristics({"": design}, list(map(noted, rows)))
         log.info("There are too many states to enumerate; simulating instead.")
 
     trials = trials or (SLOW_TRIALS if timed or costly else TRIALS)
@@ -76,17 +82,19 @@ def design_characteristics(
         block = min(block, TIMED_CELLS // design.most_patients)
     blocks = seeded_blocks(trials, block, seed)
     tasks = [(design, row, *block) for row in rates for block in blocks]
-    in_time = simulate_arrivals if design.pauses or design.sizes_vary else simulate_accrual
-    done: list[Ledger] = run_tasks(
-        in_time if timed else simulate_trials, tasks, "Simulating", scheduler
+    simulate: Callable[..., Ledger] = partial(
+        simulate_arrivals if timed else simulate_trials, start=start
     )
+    if timed and not (start or design.pauses or design.sizes_vary):
+        simulate = simulate_accrual
+    done: list[Ledger] = run_tasks(simulate, tasks, "Simulating", scheduler)
     rows = [
         scenario_figures(
             design, reduce(add, done[i * len(blocks) : (i + 1) * len(blocks)]), 0, *s, trials
         )
         for i, s in enumerate(scenarios.items())
     ]
-    return Characteristics({"": design}, rows, seed)
+    return Characteristics({"": design}, list(map(noted, rows)), seed)
 
 
 def compare_designs(

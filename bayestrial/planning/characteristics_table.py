@@ -16,6 +16,7 @@ from bayestrial.planning.arrivals import arrivals_in_words, scenario_cautions
 from bayestrial.planning.benchmark import optimal_selection
 from bayestrial.planning.ledger import Ledger
 from bayestrial.results import Block, Grid, Heading, Result, Text
+from bayestrial.text import plural
 
 _OVERALL = {
     "p_correct": "P(correct)",
@@ -141,6 +142,10 @@ class Characteristics(Result):
         return [key for key in ("scenario", "design") if key in self.rows[0]]
 
     @property
+    def _midway(self) -> bool:
+        return "patients_so_far" in self.rows[0]
+
+    @property
     def overall(self) -> pd.DataFrame:
         keys = [*self._keys, "method", "true_mtd", *_OVERALL, "dropped", "trials"]
         keys += [k for k in ("mean_backfill", "mean_days") if any(k in row for row in self.rows)]
@@ -175,17 +180,29 @@ class Characteristics(Result):
                 Text(w, "warning")
                 for w in dict.fromkeys(w for r in self.rows for w in r["warnings"])
             ),
-            *(Text(sentence, "lead") for sentence in self._methods()),
+            *(Text(sentence, "lead") for sentence in [*self._start(), *self._methods()]),
             Grid(overall, labels, _FORMATS | {"true_mtd": "g"}),
         ]
         for row in sorted(self.rows, key=lambda row: order[row["scenario"]]):
             blocks += self._detail(row)
         note = (
             "The true MTD is the dose whose true rate is nearest the target, or none if all are "
-            f"more than {TOO_TOXIC_MARGIN:g} above it. The benchmark is the "
-            "chance of selecting each dose had every patient's outcome at every dose been seen."
+            f"more than {TOO_TOXIC_MARGIN:g} above it."
         )
+        if not self._midway:
+            note += (
+                " The benchmark is the chance of selecting each dose had every patient's outcome "
+                "at every dose been seen."
+            )
         return [*blocks, Text(note, "note")]
+
+    def _start(self) -> list[str]:
+        if not self._midway:
+            return []
+        return [
+            f"The rest of the trial, from the {plural(self.rows[0]['patients_so_far'], 'patient')} "
+            "so far. The counts include them, and any pending outcomes follow the true rates."
+        ]
 
     def _methods(self) -> list[str]:
         sentences = []
@@ -199,7 +216,7 @@ class Characteristics(Result):
                     f"standard error of a chance of selection is at most {worst:.2g}."
                 )
                 if isinstance(design, Paced) and design.paced:
-                    how += " " + arrivals_in_words(design)
+                    how += " " + arrivals_in_words(design, self._midway)
             elif dropped:
                 how = (
                     f"Enumerated, less the least likely states: each chance is at most "
@@ -214,6 +231,8 @@ class Characteristics(Result):
     def _detail(self, row: dict[str, Any]) -> list[Block]:
         design = self.designs[row.get("design", "")]
         columns = {"dose": pd.Series(row["doses"], dtype=object)} | {k: row[k] for k in _BY_DOSE}
+        if self._midway:
+            del columns["p_select_benchmark"]
         if "backfill" in row:
             columns["backfill"] = row["backfill"]
         if row["se"]:

@@ -17,13 +17,13 @@ from bayestrial.numerics import Array
 class Ledger:
     """Sums for each scenario (first axis), weighted by probability or by a count of trials."""
 
-    def __init__(self, design: Design, truths: Sequence[Truth]) -> None:
+    def __init__(self, design: Design, truths: Sequence[Truth], most: int = 0) -> None:
         scenarios, doses = len(truths), len(design.doses)
         self._above = np.column_stack([design.overdoses(truth) for truth in truths])
         self._totals = ["patients", "dlts", *["responses"] * design.outcome_space.efficacy]
         self.sums: dict[str, Array] = defaultdict(float)  # type: ignore[arg-type]
         self.sums["selected"] = np.zeros((scenarios, doses + 1))  # the last is no dose
-        self.sums["sizes"] = np.zeros((scenarios, (design.most_patients or 0) + 1))
+        self.sums["sizes"] = np.zeros((scenarios, max(most, design.most_patients or 0) + 1))
         self.sums["dropped"] = np.zeros(scenarios)
         self.stops: dict[str, Array] = defaultdict(float)  # type: ignore[arg-type]
 

@@ -120,7 +120,7 @@ class Pathways(Result):
         if not self.layout.pad:
             return 1
         skipped = self.layout.sizes[len(path.steps) - self.pending :]
-        if self.design.own_cohorts:
+        if self.design.sizes_vary:
             skipped = (self.design.cohort_size,) * len(skipped)
         return math.prod(len(self.design.outcome_space.cohorts(size)) for size in skipped)
 

@@ -19,6 +19,7 @@ from bayestrial.numerics import distinct_rows
 from bayestrial.planning.branching import Fan
 from bayestrial.planning.paths import Flag, Path, Step
 from bayestrial.planning.pathway_table import Layout, Pathways
+from bayestrial.planning.walk import lasting_past
 from bayestrial.spec import Probability, checked
 
 DEFAULT_COHORTS = 3
@@ -115,7 +116,7 @@ def planned(
     sizes = [as_design(design).cohort_size] * DEFAULT_COHORTS
     if cohorts is not None:
         sizes = checked(CohortSizes, np.asarray(cohorts, object).tolist(), "cohorts")
-    if design.own_cohorts and any(size != design.cohort_size for size in sizes):
+    if design.sizes_vary and any(size != design.cohort_size for size in sizes):
         log.warning("This design sets its own cohort sizes; showing %d cohorts.", len(sizes))
     if not initial and "initial" in type(design).model_fields:
         design = design.replace(initial=(), start=design.doses[design.first_position])
@@ -150,7 +151,7 @@ def _start(design: Design, data: Outcomes, merge: bool) -> tuple[Front, list[int
         if len(set(steps)) < len(steps):
             then = design.decide(front.states)
             future = then.dose, then.ended, then.places, then.dlts_so_far, then.ended * then.rule
-            front = front.merged(design.lasting(front.states), *future)
+            front = front.merged(*lasting_past(design, front.states), *future)
         if len(distinct_rows(front.steps.reshape(len(front), -1))[0]) == len(front):
             return front, steps
     raise InputError(
@@ -173,7 +174,7 @@ def _levels(
             return
         finished += len(front) - len(going)
         places = decisions.places
-        if not design.own_cohorts:
+        if not design.sizes_vary:
             places = np.minimum(
                 size, (design.max_patients or 2**30) - front.states.enrolled.astype(int)
             )

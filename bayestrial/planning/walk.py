@@ -17,6 +17,7 @@ from bayestrial.errors import InputError
 from bayestrial.numerics import Array, distinct_rows
 from bayestrial.planning.branching import Fan
 from bayestrial.planning.ledger import Ledger
+from bayestrial.planning.midway import Midway
 from bayestrial.workers import advance
 
 MOST_CELLS = 20_000_000  # in one (state, outcome, scenario) array
@@ -24,19 +25,27 @@ COPIES_A_COUNT = 2  # what a state's arrays of counts weigh against that
 
 
 def enumerate_trials(
-    design: Design, truths: Sequence[Truth], budget: int, tolerance: float = 1.0
+    design: Design,
+    truths: Sequence[Truth],
+    budget: int,
+    tolerance: float = 1.0,
+    start: Midway | None = None,
 ) -> Ledger | None:
     """Exact sums over at most `budget` states a cohort; None if over `tolerance` is dropped."""
     outcomes = len(design.branches(design.cohort_size).counts)
     widest = max(outcomes * len(truths), COPIES_A_COUNT * design.fresh().counts.size)
-    return _walk(design, truths, 1.0, None, min(budget, MOST_CELLS // widest), tolerance)
+    return _walk(design, truths, 1.0, None, min(budget, MOST_CELLS // widest), tolerance, start)
 
 
 def simulate_trials(
-    design: Design, truth: Truth, trials: int, stream: np.random.SeedSequence
+    design: Design,
+    truth: Truth,
+    trials: int,
+    stream: np.random.SeedSequence,
+    start: Midway | None = None,
 ) -> Ledger:
     """Sums over simulated trials of one scenario."""
-    ledger = _walk(design, [truth], trials, np.random.default_rng(stream), trials, 1.0)
+    ledger = _walk(design, [truth], trials, np.random.default_rng(stream), trials, 1.0, start)
     assert ledger is not None
     return ledger
 
@@ -48,9 +57,16 @@ def _walk(
     rng: np.random.Generator | None,
     budget: int,
     tolerance: float,
+    start: Midway | None,
 ) -> Ledger | None:
-    ledger, states, most = Ledger(design, truths), design.fresh(), design.most_patients or 0
-    mass = np.full((1, len(truths)), total, float)
+    states, mass = design.fresh(), np.full((1, len(truths)), total, float)
+    most = design.most_patients or 0
+    if start is not None:
+        (states, mass), most = start.states(truths), start.most_patients
+        if rng is not None:
+            drawn = rng.multinomial(int(total), mass[:, 0] / mass.sum())
+            states, mass = states[drawn > 0], drawn[drawn > 0, None].astype(float)
+    ledger = Ledger(design, truths, most)
     while True:
         decisions = design.decide(states, quick=True)
         if states.treated.max() > most or (decisions.places[~decisions.ended] < 1).any():
@@ -66,7 +82,7 @@ def _walk(
         # What happens next depends on these alone, so states that share them are one. Standard
         # errors need each trial's own counts, so a simulation forgets none.
         relevant = design.relevant(states) if rng is None else None
-        future = [*_past(design, states, relevant), decisions.dose, decisions.places]
+        future = [*lasting_past(design, states, relevant), decisions.dose, decisions.places]
         first, same = distinct_rows(*(part[going] for part in future))
         if relevant is not None:
             ledger.transfer(states, going, going[first][same], mass[going])
@@ -95,7 +111,7 @@ def _walk(
         states = design.advance(states[going[parent]], dose[parent], outcomes)
 
 
-def _past(design: Design, states: States, relevant: Array | None) -> list[Array]:
+def lasting_past(design: Design, states: States, relevant: Array | None = None) -> list[Array]:
     """Columns that hold all of the past that later decisions can depend on."""
     counts = states.counts if relevant is None else states.counts * relevant[:, None]
     columns = [counts.reshape(len(states), -1), design.lasting(states)]

@@ -1,12 +1,16 @@
 """Operating characteristics, for one section, for several designs, or for a whole trial."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 from bayestrial.designs.base import Design
 from bayestrial.errors import InputError, log
 from bayestrial.monitoring.base import Rule
-from bayestrial.monitoring.characteristics import any_trigger, rule_characteristics
+from bayestrial.monitoring.characteristics import (
+    RuleCharacteristics,
+    any_trigger,
+    rule_characteristics,
+)
 from bayestrial.planning.basket_characteristics import basket_characteristics
 from bayestrial.planning.characteristics import (
     Method,
@@ -14,28 +18,101 @@ from bayestrial.planning.characteristics import (
     compare_designs,
     design_characteristics,
 )
-from bayestrial.planning.response_characteristics import response_characteristics
+from bayestrial.planning.characteristics_table import Characteristics
+from bayestrial.planning.response_characteristics import (
+    ResponseCharacteristics,
+    response_characteristics,
+)
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.basket import Basket
 from bayestrial.results import Result, Results
+from bayestrial.trial.pathways import Patients, design_and_patients
 from bayestrial.trial.trial import Trial
 
 
+class _Options(TypedDict, total=False):
+    data: Patients
+    method: Method
+    trials: int | None
+    seed: int
+    scheduler: str | None
+
+
+@overload
 def operating_characteristics(
+    subject: Design | Mapping[str, Design],
+    truth: Scenarios | None = None,
+    **options: Unpack[_Options],
+) -> Characteristics: ...
+@overload
+def operating_characteristics(
+    subject: ResponseRule, truth: Scenarios | None = None, **options: Unpack[_Options]
+) -> ResponseCharacteristics: ...
+@overload
+def operating_characteristics(
+    subject: Rule, truth: Scenarios | None = None, **options: Unpack[_Options]
+) -> RuleCharacteristics: ...
+@overload
+def operating_characteristics(
+    subject: Trial, truth: Scenarios | None = None, **options: Unpack[_Options]
+) -> Results[Result]: ...
+def operating_characteristics(  # type: ignore[misc]
     subject: Trial | Design | Mapping[str, Design] | ResponseRule | Rule,
     truth: Scenarios | None = None,
     *,
+    data: Patients = None,
     method: Method = "auto",
     trials: int | None = None,
     seed: int = 1,
     scheduler: str | None = None,
-) -> Any:
-    """How a design or a rule behaves under true rates. Designs by name are compared in one table.
+) -> Result:
+    """Work out how a design or a rule behaves under true rates.
 
-    For a design, `truth` is a DLT rate for each dose, or several such scenarios; for a rule, a
-    list of rates. For a `Trial` it goes to the design if there is one, and else to the rules.
+    Parameters
+    ----------
+    subject : Trial, Design, mapping of str to Design, response rule or safety rule
+        What to study. Designs by name are compared in one table.
+    truth : optional
+        For a design, a dose-limiting toxicity (DLT) rate for each dose or a `Scenario`; or several,
+        in a list or by name. For a rule, a list of rates. In a trial it goes to the design if there
+        is one, and else to the rules. The default is the subject's own scenarios.
+    data : optional
+        The patients so far, for the characteristics of the rest of dose finding. With a trial, a
+        patient table or what `Trial.read` returns. With a design, `Outcomes` or an outcome string.
+    method : {"auto", "exact", "simulate"}
+        `"auto"` counts every path if it can, and otherwise simulates.
+    trials : int, optional
+        How many trials to simulate for each scenario.
+    seed : int
+        Seeds the simulation.
+    scheduler : str, optional
+        The address of a Dask scheduler on which to simulate.
+
+    Returns
+    -------
+    Result
+        `Characteristics` for designs, a rule's own result for a rule, and for a trial `Results`
+        with a part for each section.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> design = bt.ThreePlusThree(doses=[10, 20])
+    >>> rest = bt.operating_characteristics(design, [0.2, 0.5], data="10NNN 20NNT")
+    >>> rest.table.p_select.round(3).tolist()
+    [0.875, 0.125]
     """
     how: dict[str, Any] = {"trials": trials, "seed": seed, "scheduler": scheduler}
+    if data is not None:
+        if not isinstance(subject, Trial | Design):
+            raise InputError("the patients so far go with one dose-finding design, or its trial")
+        design, patients = design_and_patients(subject, data)
+        rest = design_characteristics(design, truth, data=patients, method=method, **how)
+        if isinstance(subject, Design):
+            return rest
+        if subject.response or subject.monitor:
+            log.info("Skipped the response and safety rules: oc with no patients gives theirs.")
+        return Results({"dose_finding": rest})
     if isinstance(subject, Design):
         return design_characteristics(subject, truth, method=method, **how)
     if (
