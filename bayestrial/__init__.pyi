@@ -27,6 +27,8 @@ from .estimators.proportion import Proportion as Proportion
 from .estimators.time_to_event import TimeToEvent as TimeToEvent
 from .extending import register as register
 from .inference.saving import load_fit as load_fit
+from .models.average import AverageCurve as AverageCurve
+from .models.babb import BabbCurve as BabbCurve
 from .models.beta_binomial import BetaBinomial as BetaBinomial
 from .models.custom import CustomCurve as CustomCurve
 from .models.dose import Tail as Tail

@@ -58,6 +58,7 @@ class Setting(Spec):
                 "model: this design needs a curve; give one, as in { skeleton = [...] }"
             )
         self.model.check_doses(self.doses)
+        self.model.check_target(self.target)
         self.position(self.start, "start")
         if not self.interval[0] <= self.target <= self.interval[1]:
             raise ValueError(

@@ -8,6 +8,7 @@ from bayestrial.data.spaces import NO_DOSE
 from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.states import States
 from bayestrial.designs.base import Design
+from bayestrial.models.babb import BabbCurve
 from bayestrial.models.dose import Tail
 from bayestrial.numerics import Array, exceeds, highest, pick
 from bayestrial.rules.base import DoseRule
@@ -81,6 +82,14 @@ class EWOC(Design):
         tried = states.highest_tried
         untried = where & (tried != NO_DOSE) & (decisions.dose > tried)
         decisions.set(untried, "model", tried, _TRIED)
+
+    def progress(self, states: States) -> dict[str, object]:
+        if not isinstance(self.model, BabbCurve) or not states.treated[0]:
+            return {}
+        tally = states.tally(False)
+        return {
+            "continuous": self.model.continuous(self.doses, tally, self.limit, self.feasibility)
+        }
 
     def method(self) -> list[str]:
         return [

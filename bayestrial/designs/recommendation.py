@@ -166,6 +166,7 @@ class Recommendation(Result):
                 caption="DLT rates: the exact posterior mean and highest posterior density (HPD) "
                 "interval",
             ),
+            *map(Text, self.design.model.remarks(self._extra)),
             Text(self.design.model.describe(), "note"),
         ]
 
@@ -225,7 +226,7 @@ def recommend(
         prospect=prospect,
         _too_toxic=int(decisions.too_toxic[0]),
         _estimates=estimates,
-        _extra=extra,
+        _extra=extra | posterior.findings(design.target),
     )
 
 

@@ -61,6 +61,7 @@ class DoseFit(Fit):
 
     def content(self) -> Any:
         own = {"doses": self._doses, "mtd": self.mtd, "target_interval": self.subject.interval}
+        own |= self._exact.findings(self.subject.target)
         return own | {"pending": self.data.named("pending")} | super().content()
 
     def _answer(self) -> list[Block]:
@@ -85,6 +86,7 @@ class DoseFit(Fit):
             *map(Text, self.data.remarks()),
             Grid(shown.drop(columns=chances), labels, caption="Posterior DLT rates"),
             Grid(shown[["dose", *chances]], labels, caption="Posterior probabilities (exact)"),
+            *map(Text, design.model.remarks(self._exact.findings(design.target))),
             *([] if len(own := self._summary.drop("rate")) == 0 else [self._diagnostics(own)]),
         ]
 

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from bayestrial import limits
+from bayestrial.inference.averaging import sample_average
 from bayestrial.inference.groups import sample_groups
 from bayestrial.models.base import Model
 from bayestrial.spec import Spec
@@ -35,9 +36,14 @@ class Sampler(Spec):
         import xarray as xr
 
         model.exact(data)  # bad input is refused before the wait for a compiler
-        groups = sample_groups(
-            lambda: model.pymc(data), self.draws, self.chains, self.seed, predictive, model.thinning
-        )
+
+        def draw(one: Model, seed: int) -> dict[str, xr.Dataset]:
+            return sample_groups(
+                lambda: one.pymc(data), self.draws, self.chains, seed, predictive, one.thinning
+            )
+
+        several = model.alternatives(data)
+        groups = sample_average(several, draw, self.seed) if several else draw(model, self.seed)
         tree = xr.DataTree.from_dict(groups)
         tree.attrs = {"seed": self.seed, "versions": json.dumps(versions())}
         return tree

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from bayestrial.numerics import Array
 from bayestrial.spec import Spec
@@ -30,6 +30,15 @@ class Posterior(ABC):
         """Distribution functions of the parameters, each taking the variable's own shape."""
 
 
+class Alternative(NamedTuple):
+    """One of the models in an average, with its prior and posterior probabilities."""
+
+    name: str
+    model: "Model"
+    prior_weight: float
+    weight: float
+
+
 class Model(Spec, ABC):
     thinning: ClassVar[int] = 1
     """How many steps the sampler takes for each draw kept: more for a model that mixes slowly."""
@@ -45,6 +54,10 @@ class Model(Spec, ABC):
     @abstractmethod
     def describe(self) -> str:
         """The model and its prior, in a sentence."""
+
+    def alternatives(self, data: Any) -> list["Alternative"]:
+        """The models that this one averages over, if any. A fit samples them one by one."""
+        return []
 
     def prior_settings(self) -> dict[str, float]:
         """Each number of the prior that a sensitivity study can vary, with its present value."""

@@ -14,7 +14,7 @@ from bayestrial.errors import InputError, suggest
 from bayestrial.models.density import Density
 from bayestrial.models.dose import MODELS
 from bayestrial.models.general import Amounts, GeneralModel, amounts_of
-from bayestrial.models.lattice import standard_points
+from bayestrial.models.lattice import guarded_points
 from bayestrial.numerics import Array
 from bayestrial.text import chance
 
@@ -156,10 +156,7 @@ class CustomCurve(GeneralModel):
 
     def describe(self) -> str:
         settings = f", with {self.describe_prior()}" if self.settings else ""
-        return (
-            f'The custom curve "{self.curve}", written in PyMC{settings}. Its posterior is '
-            "integrated numerically on fixed points, with no seed."
-        )
+        return f'The custom curve "{self.curve}", written in PyMC{settings}.'
 
     def describe_prior(self) -> str:
         return ", ".join(f"{k} = {v}" for k, v in self.settings.items()) or super().describe_prior()
@@ -214,8 +211,8 @@ def _defaults(function: Callable[..., Any]) -> dict[str, Any]:
 
 def _prior_points(density: Density) -> tuple[Array, Array, Array]:
     """Weights, parameters (point, element) and DLT rates (dose, point) that cover the prior."""
-    points, log_volume = standard_points(density.pilot, density.frame.dimensions, 0)
-    log_prior, parameters, chances = density.at(density.frame.place(points))
+    points, log_volume = guarded_points(density.frame, density.cover[1:], 8 * density.pilot, 0)
+    log_prior, parameters, chances = density.at(points)
     mass = np.exp(log_prior + log_volume - (log_prior + log_volume).max())
     return mass / mass.sum(), parameters, chances[1]
 

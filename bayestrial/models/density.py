@@ -9,13 +9,22 @@ from scipy import special
 from bayestrial import limits
 from bayestrial.errors import InputError
 from bayestrial.models.graph import BatchFunction
-from bayestrial.models.lattice import Frame, fitted_frames, prime_below, standard_points
+from bayestrial.models.lattice import (
+    Frame,
+    fitted_frames,
+    guarded_points,
+    mixed_points,
+    prime_below,
+    standard_points,
+)
 from bayestrial.numerics import Array
 
 if TYPE_CHECKING:
     import pymc as pm
 
 NEGLIGIBLE = 25.0  # this far below its peak, the log prior is taken to rule a point out
+MOST_PARTS = 5
+THINLY = 30.0  # a region is missed if its prior density is this many times that of the points
 _DISTANCES = np.geomspace(1e-8, 1e12, 241)
 _STEPS = np.concatenate([-_DISTANCES[::-1], [0], _DISTANCES])
 
@@ -40,6 +49,8 @@ class Density:
         Each parameter's shape, by name.
     frame
         The prior's centre and spread.
+    cover
+        `frame`, and one for each part of the prior that it would miss, as in a mixture.
     pilot
         The number of points that it takes to find a distribution's centre and spread.
     """
@@ -57,7 +68,9 @@ class Density:
         )
         start = [value[0] for value in BatchFunction([], [], start)()]
         self._free_shapes = [value.shape for value in start]
-        self._start = np.nan_to_num(flattened([value[None] for value in start])[0], posinf=0)
+        self._start = np.nan_to_num(
+            flattened([value[None] for value in start])[0], posinf=0, neginf=0
+        )
         self._owners = np.repeat([rv.name for rv in free], [value.size for value in start])
         limits.at_most(len(self._start), limits.PARAMETERS, f"parameters in {name}")
         outputs = [model.logp(), *model.replace_rvs_by_values(free)]
@@ -76,12 +89,18 @@ class Density:
         self.pilot = prime_below(256 * max(len(self._start), 2))
         self._heavy, self._log_total = np.zeros(len(self._start)), 0.0
         self.frame = self._settled(self._along_axes())
-        points, log_volume = standard_points(prime_below(16 * self.pilot), len(self._start), 0)
-        log_prior = self.prior(self.frame.place(points))[0]
-        total = special.logsumexp(log_prior + log_volume) + self.frame.log_volume
-        if model.potentials or abs(total) > 0.1:  # PyMC leaves an ordered prior short, for one
-            self._log_total = total
+        self.cover = self._covering()
+        copies = [guarded_points(self.frame, self.cover[1:], 4 * self.pilot, k) for k in range(8)]
+        points, log_volume = map(np.concatenate, zip(*copies, strict=True))
+        log_prior = self.prior(points)[0]
+        self._normalise(model, special.logsumexp((log_prior + log_volume).reshape(8, -1), axis=1))
         self._floor = log_prior.max() - self._log_total - NEGLIGIBLE
+        self.at(points)
+
+    def pilot_points(self, frame: Frame) -> tuple[Array, Array]:
+        """A few points in `frame`, and in each part of a prior that has several, with volumes."""
+        others = [each for each in self.cover if each != frame] * (len(self.cover) > 1)
+        return mixed_points([(each, self.pilot) for each in (frame, *others)], 0)
 
     def prior(self, points: Array) -> tuple[Array, Array]:
         """At (point, axis): the log prior density, and the parameters on their own scales."""
@@ -173,6 +192,40 @@ class Density:
             f"{self.name} has a prior that cannot be integrated: it is improper, or too extreme. "
             "Give each parameter a proper prior, and write a hierarchy in non-centred form."
         )
+
+    def _covering(self) -> tuple[Frame, ...]:
+        """Search ever farther from `frame` for prior probability that its points would miss."""
+        cover, size = [self.frame], prime_below(4 * self.pilot)
+        search = [Frame.of(self.frame.centre, self.frame.factor * 3.0**k) for k in range(-2, 6)]
+        while len(cover) < MOST_PARTS:
+            points, log_volume = mixed_points([(frame, size) for frame in search + cover], 0)
+            log_prior = self.prior(points)[0]
+            log_prior -= special.logsumexp(log_prior + log_volume)
+            missed = np.exp(log_prior) > THINLY * sum(frame.density(points) for frame in cover)
+            mass = np.exp(log_prior + log_volume) * missed
+            if mass.sum() < 1e-5:
+                break
+            mass /= mass.sum()
+            centre = mass @ points
+            # Each point stands for a cell, which gives a width even to a part that one has hit.
+            cell = np.exp(2 * (mass @ log_volume - self.frame.log_volume) / len(centre))
+            spread = (points - centre).T * mass @ (points - centre)
+            spread += cell * self.frame.factor @ self.frame.factor.T
+            cover.append(Frame.of(centre, np.linalg.cholesky(spread)))
+        return tuple(cover)
+
+    def _normalise(self, model: "pm.Model", log_totals: Array) -> None:
+        """Scale a prior that PyMC does not make sum to 1. Any other must be found to sum to 1."""
+        total = float(special.logsumexp(log_totals) - np.log(len(log_totals)))
+        transforms = {getattr(each, "name", None) for each in model.rvs_to_transforms.values()}
+        if model.potentials or transforms & {"ordered", "chain"}:
+            self._log_total = total
+        elif abs(total) > 0.002 + 3 * log_totals.std():
+            raise InputError(
+                f"{self.name} has a prior that cannot be integrated: its probabilities were found "
+                f"to sum to {np.exp(total):.3g}, not 1. Look for a density that is not normalised, "
+                "or a mixture whose parts are narrow and far apart."
+            )
 
 
 def _check_variables(model: "pm.Model", chances: Sequence[Any], name: str) -> None:

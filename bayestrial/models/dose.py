@@ -1,8 +1,8 @@
 """What every dose-toxicity model offers, for one trial and for many at once."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from bayestrial.models.dose_posterior import DosePosterior
 from bayestrial.numerics import Array, distinct_rows
 from bayestrial.registry import Kinds
 from bayestrial.text import listed
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 class Tail(NamedTuple):
@@ -40,9 +43,9 @@ class Estimates(NamedTuple):
         The log of the prior mean of the likelihood, with no binomial coefficients.
     response
         Each dose's posterior mean response rate, where the model has one.
-    rate_error, tail_error
-        Bounds on the numerical error of the rates (trial, dose) and of `above`. They are None
-        where it is too small to matter.
+    rate_error, tail_error, evidence_error
+        Bounds on the numerical error of the rates (trial, dose), of `above` and of `log_evidence`.
+        They are None where it is too small to matter.
     """
 
     mean: Array
@@ -52,6 +55,7 @@ class Estimates(NamedTuple):
     response: Array | None = None
     rate_error: Array | None = None
     tail_error: Array | None = None
+    evidence_error: Array | None = None
 
     @classmethod
     def empty(cls, trials: int, doses: int, tails: int) -> "Estimates":
@@ -105,6 +109,9 @@ class DoseModel(Model):
     def check_doses(self, doses: Sequence[Dose]) -> None:
         """Raise an `InputError` if the model cannot describe these doses."""
 
+    def check_target(self, target: float) -> None:
+        """Raise an `InputError` if the model's prior was stated for another target DLT rate."""
+
     def check_data(self, data: Outcomes) -> None:
         """Raise an `InputError` if the model cannot describe these patients."""
         if not isinstance(data, Outcomes):
@@ -127,6 +134,10 @@ class DoseModel(Model):
 
     def cautions(self, doses: Sequence[Dose]) -> list[str]:
         """Warnings about using the model on these doses."""
+        return []
+
+    def remarks(self, findings: Mapping[str, Any]) -> list[str]:
+        """Sentences that say what is in its posterior's `findings`."""
         return []
 
     @abstractmethod
@@ -170,6 +181,23 @@ class DoseModel(Model):
         if name in self.prior_settings():
             return self.replace(prior=dict(self)["prior"].varied(name, value))
         return self.replace(**{name: value})
+
+
+class Curve(DoseModel):
+    """A model in which a few parameters give the DLT rate at every dose."""
+
+    @abstractmethod
+    def pymc_rates(self, data: Outcomes) -> tuple[Any, Any]:
+        """Inside a `pm.Model`, create the priors; give the rates at listed and unlisted doses."""
+
+    def pymc(self, data: Outcomes) -> "pm.Model":
+        import pymc as pm
+
+        self.check_data(data)
+        with pm.Model(coords={"dose": data.doses}) as model:
+            rate, unlisted = self.pymc_rates(data)
+            observe(pm.Deterministic("rate", rate, dims="dose"), data, unlisted)
+        return model
 
 
 MODELS = Kinds(DoseModel, "curve", default="power")

@@ -1,7 +1,7 @@
 """What can be asked of one trial's posterior, under any model of dose and toxicity."""
 
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -154,6 +154,10 @@ class DosePosterior(Posterior):
         chances = self.predictive(np.where(seen > 0, sizes, 0))
         as_many = (chances * (np.arange(len(chances))[:, None] >= seen)).sum(axis=0)
         return np.where(sizes > 0, np.minimum(as_many, 1), np.nan)
+
+    def findings(self, target: float) -> dict[str, Any]:
+        """What `next` and `fit` report of this kind of posterior alone, by its key in the JSON."""
+        return {}
 
     def _by_dose(self, counts: ArrayLike, name: str) -> Array:
         given, doses = np.ravel(counts).tolist(), len(self.mean)

@@ -3,7 +3,7 @@
 import threading
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -15,10 +15,11 @@ from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.data.spaces import DoseSpace
 from bayestrial.errors import InputError
 from bayestrial.models.density import Density
-from bayestrial.models.dose import DoseModel, Estimates, Tail, observe, unlisted_counts
+from bayestrial.models.dose import Curve, Estimates, Tail, observe, unlisted_counts
 from bayestrial.models.point_posterior import PointPosterior
 from bayestrial.models.points import EFFORTS, USUAL_EFFORT, point_estimates
 from bayestrial.numerics import Array
+from bayestrial.text import rounded
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -28,7 +29,7 @@ Amounts = tuple[float | tuple[float, ...], ...]
 _building = threading.RLock()
 
 
-class GeneralModel(DoseModel):
+class GeneralModel(Curve):
     """A dose model whose posterior is computed from its PyMC model, with a stated error.
 
     A subclass supplies `chances` and `describe`, and declares its keys as fields, all hashable. A
@@ -84,26 +85,40 @@ class GeneralModel(DoseModel):
         counts = np.dstack([tally.counts, np.broadcast_to(others, (len(tally), *others.shape))])
         return density, Tally(counts, tally.positions, tally.weights)
 
+    def _pymc_chances(self, data: Outcomes) -> list[Any]:
+        tally = self.tally_of(data)
+        self._prepared(data.doses, tally)  # a faulty model is refused as it is for a decision
+        others = tuple(amount for amount, _ in tally.unlisted)
+        return list(self.chances(amounts_of(data.doses, others), len(data.doses)))
+
+    def pymc_rates(self, data: Outcomes) -> tuple[Any, Any]:
+        rates = self._pymc_chances(data)[1]
+        return rates[: len(data.doses)], rates[len(data.doses) :]
+
     def pymc(self, data: Outcomes) -> "pm.Model":
         import pymc as pm
 
-        tally, listed = self.tally_of(data), len(data.doses)
-        self._prepared(data.doses, tally)  # a faulty model is refused as it is for a decision
+        if not self.outcome_space.efficacy:
+            return super().pymc(data)
+        self.check_data(data)
         with pm.Model(coords={"dose": data.doses}) as model:
-            others = tuple(amount for amount, _ in tally.unlisted)
-            chances = list(self.chances(amounts_of(data.doses, others), listed))
-            rates = sum(chances[3::2], chances[1])
+            chances, listed = self._pymc_chances(data), len(data.doses)
+            rates = chances[1] + chances[3]
             rate = pm.Deterministic("rate", rates[:listed], dims="dose")
-            if not self.outcome_space.efficacy:
-                observe(rate, data, rates[listed:])
-                return model
             pm.Deterministic("response_rate", (chances[2] + chances[3])[:listed], dims="dose")
             observe(rate, data, rates[listed:], chances)
         return model
 
     def exact(self, data: Outcomes) -> PointPosterior:
         tally = self.tally_of(data)
-        return PointPosterior(*self._prepared(data.doses, tally), len(data.doses))
+        return self.posterior(data.doses, tally)
+
+    def posterior(self, doses: tuple[Dose, ...], tally: Tally) -> PointPosterior:
+        """The posterior of the one trial in `tally`."""
+        return PointPosterior(*self._prepared(doses, tally), len(doses))
+
+    def remarks(self, findings: Mapping[str, Any]) -> list[str]:
+        return error_remarks(findings)
 
     def integrate(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
@@ -111,6 +126,21 @@ class GeneralModel(DoseModel):
         if not self.outcome_space.efficacy and any(tail.event == "response" for tail in tails):
             raise InputError(f"{self.title} describes toxicity alone, so it has no response rate")
         return point_estimates(*self._prepared(doses, tally), len(doses), tails, effort)
+
+
+def error_remarks(findings: Mapping[str, Any]) -> list[str]:
+    """The sentence that states a posterior's numerical error, if it has one."""
+    if "numerical_error" not in findings:
+        return []
+    mean, tail = (
+        rounded(np.ceil(findings["numerical_error"][key] * 1e4) / 1e4, ".4f")
+        for key in ("mean", "probability")
+    )
+    return [
+        "The posterior is integrated numerically, with no seed. Its error is estimated to be at "
+        f"most {mean} in a mean DLT rate, and {tail} in the probability that a rate is above the "
+        "target."
+    ]
 
 
 def amounts_of(doses: tuple[Dose, ...], others: Amounts = ()) -> Array:

@@ -1,5 +1,6 @@
 """Fixed, evenly spread points in any number of dimensions, and the frames that place them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,7 +11,7 @@ from bayestrial.numerics import Array
 
 COPIES = 8  # shifted copies of a lattice, whose disagreement measures the error
 WIDTH = 0.6  # makes the points a little wider than a standard normal
-GUARD = 1 / 8  # the proportion of points in each of the two frames that guard a fitted one
+GUARD = 1 / 8  # the proportion of points in each frame that guards the main one
 FEWEST = 0.03  # a frame is fitted to at least this proportion of the points
 
 
@@ -88,10 +89,14 @@ class Frame:
     def place(self, points: Array) -> Array:
         return points @ self.factor.T + self.centre
 
+    def standardised(self, placed: Array) -> Array:
+        """The reverse of `place`."""
+        return (placed - self.centre) @ np.linalg.inv(self.factor).T
+
     def density(self, placed: Array) -> Array:
         """The density that this frame's points follow, at (point, axis)."""
-        points = (placed - self.centre) @ np.linalg.inv(self.factor).T
-        return standard_density(points) * np.exp(-self.log_volume)
+        with np.errstate(over="ignore"):
+            return standard_density(self.standardised(placed)) * np.exp(-self.log_volume)
 
     def widened(self) -> "Frame":
         """A frame that is wider and less correlated, to hold the arms of a curved posterior."""
@@ -105,17 +110,21 @@ class Frame:
         return Frame.of(self.place(move.centre), self.factor @ move.factor)
 
 
-def guarded_points(frame: Frame, prior: Frame, size: int, copy: int) -> tuple[Array, Array]:
-    """About `size` points, most of them in `frame`, and each point's log volume.
+def mixed_points(parts: Sequence[tuple[Frame, int]], copy: int) -> tuple[Array, Array]:
+    """So many points in each frame, as (point, axis), and each one's log volume among them all."""
+    lattices = [standard_points(size, frame.dimensions, copy) for frame, size in parts]
+    if len(parts) == 1:
+        return parts[0][0].place(lattices[0][0]), lattices[0][1] + parts[0][0].log_volume
+    points = np.vstack([f.place(each) for (f, _), (each, _) in zip(parts, lattices, strict=True)])
+    return points, -np.log(sum(size * frame.density(points) for frame, size in parts))
 
-    Some are in a wider frame and some in the `prior`'s, so that no part of a posterior is missed.
-    """
-    shares = [(frame, 1.0)]
-    if frame != prior:
-        shares = [(frame, 1 - 2 * GUARD), (frame.widened(), GUARD), (prior, GUARD)]
-    sizes = [(each, prime_below(int(size * share))) for each, share in shares]
-    points = np.vstack([f.place(standard_points(n, f.dimensions, copy)[0]) for f, n in sizes])
-    return points, -np.log(sum(n * each.density(points) for each, n in sizes))
+
+def guarded_points(
+    frame: Frame, guards: Sequence[Frame], size: int, copy: int
+) -> tuple[Array, Array]:
+    """About `size` points, most in `frame` and some in `guards`, so that no region is missed."""
+    shares = [(frame, 1 - GUARD * len(guards)), *((guard, GUARD) for guard in guards)]
+    return mixed_points([(each, prime_below(int(size * part))) for each, part in shares], copy)
 
 
 def fitted_frames(points: Array, log_mass: Array) -> tuple[Array, Array, Array, Array]:

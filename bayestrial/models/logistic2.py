@@ -1,7 +1,7 @@
 """The two-parameter logistic curve on the dose itself."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,18 +9,15 @@ from numpy.typing import ArrayLike
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
-from bayestrial.models.dose import DoseModel, Estimates, Tail, observe, unlisted_counts
+from bayestrial.models.dose import Curve, Estimates, Tail, unlisted_counts
 from bayestrial.models.plane_batch import plane_estimates
 from bayestrial.models.plane_quadrature import Elsewhere, PlanePosterior
 from bayestrial.numerics import Array
 from bayestrial.priors import BivariateNormal
 from bayestrial.spec import Positive
 
-if TYPE_CHECKING:
-    import pymc as pm
 
-
-class Logistic2Curve(DoseModel):
+class Logistic2Curve(Curve):
     """DLT rate = expit(intercept + exp(log_slope) * x).
 
     x is dose / reference_dose - 1 on the linear scale, and log(dose / reference_dose) on the log.
@@ -67,23 +64,20 @@ class Logistic2Curve(DoseModel):
         with np.errstate(over="ignore"):
             return self.reference_dose * (np.exp(x) if self.scale == "log" else np.add(x, 1))
 
-    def pymc(self, data: Outcomes) -> "pm.Model":
+    def pymc_rates(self, data: Outcomes) -> tuple[Any, Any]:
         import pymc as pm
 
-        elsewhere = [x for x, _, _ in self._elsewhere(self.tally_of(data))]
-        with pm.Model(coords={"dose": data.doses}) as model:
-            mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.sd)
-            rho = pm.Data("correlation", self.prior.correlation)
-            log_slope = pm.Normal("log_slope", mean[1], sd[1])
-            centre = mean[0] + rho * sd[0] * (log_slope - mean[1]) / sd[1]
-            intercept = pm.Normal("intercept", centre, sd[0] * pm.math.sqrt(1 - rho**2))
-            x = pm.Data("x", self.scaled(data.doses), dims="dose")
-            slope, unlisted = pm.math.exp(log_slope), None
-            rate = pm.Deterministic("rate", pm.math.invlogit(intercept + slope * x), dims="dose")
-            if elsewhere:
-                unlisted = pm.math.invlogit(intercept + slope * pm.Data("unlisted_x", elsewhere))
-            observe(rate, data, unlisted)
-        return model
+        elsewhere = [x for x, _, _ in self._elsewhere(data.tally())]
+        mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.sd)
+        rho = pm.Data("correlation", self.prior.correlation)
+        log_slope = pm.Normal("log_slope", mean[1], sd[1])
+        centre = mean[0] + rho * sd[0] * (log_slope - mean[1]) / sd[1]
+        intercept = pm.Normal("intercept", centre, sd[0] * pm.math.sqrt(1 - rho**2))
+        x = pm.Data("x", self.scaled(data.doses), dims="dose")
+        slope, unlisted = pm.math.exp(log_slope), None
+        if elsewhere:
+            unlisted = pm.math.invlogit(intercept + slope * pm.Data("unlisted_x", elsewhere))
+        return pm.math.invlogit(intercept + slope * x), unlisted
 
     def exact(self, data: Outcomes) -> PlanePosterior:
         tally = self.tally_of(data)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -91,6 +92,10 @@ class PointPosterior(DosePosterior):
         """
         past = self.values["rate"] > checked(Probability, limit, "limit")
         return self.expect(past)[1] + least_error(USUAL_EFFORT)
+
+    def findings(self, target: float) -> dict[str, Any]:
+        errors = {"mean": self.mean_error, "probability": self.p_above_error(target)}
+        return {"numerical_error": {key: float(error.max()) for key, error in errors.items()}}
 
     @property
     def mean_response(self) -> Array:

@@ -24,7 +24,6 @@ from bayestrial.models.lattice import (
     fitted_frames,
     guarded_points,
     rounded,
-    standard_points,
 )
 from bayestrial.models.nodes import Nodes
 from bayestrial.numerics import Array
@@ -102,14 +101,16 @@ class _Recent:
         self._bytes, self._lock = 0, threading.Lock()
 
     def get(self, density: Density, frame: Frame, size: int, copies: range) -> Cloud:
-        """These copies of the lattice, end to end. With none, the pilot, which has no guards."""
+        """These copies of the lattice, end to end. With none, the pilot points."""
         key = density, frame, size, copies
         with self._lock:
             if key in self._clouds:
                 self._clouds.move_to_end(key)
                 return self._clouds[key][0]
-        lattices = [guarded_points(frame, density.frame, size, copy) for copy in copies]
-        lattices = lattices or [guarded_points(frame, frame, size, 0)]
+        guards = [guard for guard in density.cover if guard != frame]
+        guards += [frame.widened()] * (frame != density.frame)
+        lattices = [guarded_points(frame, guards, size, copy) for copy in copies]
+        lattices = lattices or [density.pilot_points(frame)]
         cloud = _cloud(density, *map(np.concatenate, zip(*lattices, strict=True)))
         cost = cloud.nodes.terms.nbytes + 2 * cloud.rates.nbytes + cloud.parameters.nbytes
         with self._lock:
@@ -135,10 +136,10 @@ def clouds(density: Density, frame: Frame, effort: int) -> Iterator[Cloud]:
 
 def frames_of(density: Density, tally: Tally, effort: int) -> Iterator[tuple[Frame, Array]]:
     """Each frame that some trials come to, with their rows."""
-    points = standard_points(density.pilot, density.frame.dimensions, 0)[0]
     waiting = [(density.frame, np.arange(len(tally)), np.zeros(len(tally), int), 0)]
     while waiting:
         frame, rows, fits, moves = waiting.pop()
+        points = frame.standardised(density.pilot_points(frame)[0])
         nodes = _recent.get(density, frame, density.pilot, range(0)).nodes
         parts = [
             fitted_frames(points, nodes.log_mass(tally[rows[start : start + ROWS_AT_ONCE]]))
@@ -214,4 +215,5 @@ def _in_frame(
         response=mean[:, doses : rates.stop] if events > 1 else None,
         rate_error=np.fmax(rate_error, pooled(plugins[:-1], shares)[1]) + least_error(effort) / 100,
         tail_error=error[:, above] + least_error(effort),
+        evidence_error=STANDARD_ERRORS * np.sqrt(COPIES) * shares.std(axis=0, ddof=1),
     )

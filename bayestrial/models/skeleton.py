@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -13,19 +13,16 @@ from bayestrial import limits
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
-from bayestrial.models.dose import DoseModel, Estimates, Tail, observe
+from bayestrial.models.dose import Curve, Estimates, Tail
 from bayestrial.models.slope_quadrature import SlopePosterior, slope_estimates
 from bayestrial.numerics import Array
 from bayestrial.priors import Exponential, Gamma, Normal
 from bayestrial.spec import Probability
 
-if TYPE_CHECKING:
-    import pymc as pm
-
 SlopePrior = Annotated[Normal | Exponential | Gamma, Field(discriminator="family")]
 
 
-class SkeletonCurve(DoseModel):
+class SkeletonCurve(Curve):
     """link(rate) = slope * link(skeleton). A normal prior is on the log slope, others on the slope.
 
     Every link is negative and rising, so each dose's rate falls as the slope grows.
@@ -66,20 +63,17 @@ class SkeletonCurve(DoseModel):
                 "give one for each dose"
             )
 
-    def pymc(self, data: Outcomes) -> "pm.Model":
+    def pymc_rates(self, data: Outcomes) -> tuple[Any, Any]:
         import pymc as pm
 
-        self.check_data(data)
-        with pm.Model(coords={"dose": data.doses}) as model:
-            if isinstance(self.prior, Normal):
-                mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.scale)
-                slope = pm.math.exp(pm.Normal("log_slope", mean, sd))
-            else:
-                shape = pm.Data("prior_shape", self.prior.shape)
-                slope = pm.Gamma("slope", alpha=shape, beta=pm.Data("prior_rate", self.prior.rate))
-            linked = pm.Data("linked_skeleton", self.link(self.skeleton), dims="dose")
-            observe(pm.Deterministic("rate", self.pymc_rate(slope * linked), dims="dose"), data)
-        return model
+        if isinstance(self.prior, Normal):
+            mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.scale)
+            slope = pm.math.exp(pm.Normal("log_slope", mean, sd))
+        else:
+            shape = pm.Data("prior_shape", self.prior.shape)
+            slope = pm.Gamma("slope", alpha=shape, beta=pm.Data("prior_rate", self.prior.rate))
+        linked = pm.Data("linked_skeleton", self.link(self.skeleton), dims="dose")
+        return self.pymc_rate(slope * linked), None
 
     def exact(self, data: Outcomes) -> SlopePosterior:
         return SlopePosterior(self, self.tally_of(data))
