@@ -3,6 +3,7 @@ from .data.events import Times as Times
 from .data.outcomes import Outcomes as Outcomes
 from .decisions.decisions import Decisions as Decisions
 from .decisions.decisions import Verdict as Verdict
+from .decisions.gates import Gate as Gate
 from .decisions.scenarios import Scenario as Scenario
 from .decisions.states import States as States
 from .decisions.words import Words as Words
@@ -103,6 +104,10 @@ from .sizing.sample_size import SampleSize as SampleSize
 from .trial.analysis import endpoints as endpoints
 from .trial.analysis import match_controls as match_controls
 from .trial.analysis import summarise as summarise
+from .trial.data import TrialData as TrialData
+from .trial.events import Amendment as Amendment
+from .trial.events import Decision as Decision
+from .trial.events import Expansion as Expansion
 from .trial.inference import fit as fit
 from .trial.inference import sensitivity as sensitivity
 from .trial.monitoring import boundaries as boundaries

@@ -130,7 +130,8 @@ class Kinds:
                     return name
         raise unregistered(identity)
 
-    def _write(self, value: Any, info: Any) -> dict[str, Any]:
+    def write(self, value: Any, info: Any) -> dict[str, Any]:
+        """The table of keys that describes `value`."""
         keys = value.model_dump(mode=info.mode, exclude_none=info.exclude_none)
         name = self.name_of(value)
         if name == self.default and self.key not in keys:  # the default may leave its name unsaid
@@ -138,8 +139,30 @@ class Kinds:
         return {self.key: None} | keys | {self.key: name}
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
-        write = core_schema.plain_serializer_function_ser_schema(self._write, info_arg=True)
+        write = core_schema.plain_serializer_function_ser_schema(self.write, info_arg=True)
         return core_schema.no_info_plain_validator_function(self.read, serialization=write)
+
+
+class AnyKind:
+    """Annotates a field that holds a kind of a family which its own layer cannot import."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        def read(stored: Mapping[str, Any]) -> Any:
+            ((key, value),) = stored.items()
+            return next(kinds for kinds in FAMILIES if kinds.base.__name__ == key).read(value)
+
+        def write(value: Any, info: Any) -> dict[str, Any]:
+            family = family_of(value)
+            assert family is not None
+            return {family.base.__name__: family.write(value, info)}
+
+        serializer = core_schema.plain_serializer_function_ser_schema(write, info_arg=True)
+        return core_schema.no_info_plain_validator_function(read, serialization=serializer)
+
+
+def family_of(value: Any) -> Kinds | None:
+    """The family that `value` is a kind of, if any."""
+    return next((kinds for kinds in FAMILIES if isinstance(value, kinds.base)), None)
 
 
 def check_registered(value: Any) -> None:
@@ -147,7 +170,7 @@ def check_registered(value: Any) -> None:
     identity = value.identity()
     if inspect.isclass(identity) and identity.__module__.startswith("bayestrial."):
         return
-    family = next((kinds for kinds in FAMILIES if isinstance(value, kinds.base)), None)
+    family = family_of(value)
     if family is None:
         raise InputError(
             f"{identity.__name__} is a class of your own, of a kind that cannot be registered, so "

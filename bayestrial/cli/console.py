@@ -24,12 +24,14 @@ class _Notes(logging.Handler):
         super().__init__()
         self.redraws = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._drawn = 0
+        self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         line = printable(record.getMessage())
         if self.redraws and hasattr(record, "progress"):
             self._draw("" if record.progress is None else _bar(record.progress, line))
-        else:
+        elif line not in self._said:  # several sections may read one table
+            self._said.add(line)
             self._draw("")
             _say(("Warning: " if record.levelno >= logging.WARNING else "") + line)
 

@@ -14,6 +14,7 @@ import typer
 from bayestrial.errors import InputError, log
 from bayestrial.files.writing import check_target, csv_text, replacing, write_workbook
 from bayestrial.results import Result
+from bayestrial.trial.cutting import as_date
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Trial, load
 
@@ -48,6 +49,9 @@ class Job:
         Literal["day_first", "month_first"] | None, _reading("How to read 01/02/2024.")
     ] = None
     encoding: Annotated[str | None, _reading("The table's code page, such as cp1250.")] = None
+    as_of: Annotated[
+        str | None, _reading("Take the trial as it stood at the end of this day (2025-03-01).")
+    ] = None
     only: Annotated[str | None, typer.Option(help="Only the sections with these names: a,b.")] = (
         None
     )
@@ -69,6 +73,7 @@ class Job:
     @cached_property
     def trial(self) -> Trial:
         trial = load(self.trial_file)
+        trial = trial.in_force(as_date(self.as_of))
         return trial if self.only is None else trial.only(comma_list(self.only, "--only", str))
 
     @cached_property
@@ -77,9 +82,13 @@ class Job:
         if self.outcomes is not None:
             if self.table is not None:
                 raise InputError("give a patient table or --outcomes, not both")
-            return self.trial.outcomes(self.outcomes)
+            return self.trial.patients(self.trial.outcomes(self.outcomes), self.as_of)
         return self.trial.read(
-            self.table, sheet=self.sheet, date_order=self.date_order, encoding=self.encoding
+            self.table,
+            sheet=self.sheet,
+            date_order=self.date_order,
+            encoding=self.encoding,
+            as_of=self.as_of,
         )
 
     def inputs(self) -> list[Path]:
@@ -89,6 +98,9 @@ class Job:
 
     def show(self, result: Result) -> None:
         mark = "\N{BYTE ORDER MARK}" * self.bom
+        if (self.output or self.format != "table") and "patients" in vars(self):
+            for notice in self.patients.state.notices:  # a file or a pipe may have no room for them
+                log.warning("%s", notice)
         if self.output is None:
             sys.stdout.write(mark + _as_format(result, self.format))
         elif self.output.suffix.lower() in _SUFFIXES:
@@ -110,7 +122,7 @@ class Job:
 
 _SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
 _PICTURES = (".png", ".svg", ".pdf")
-_READING = {"table", "outcomes", "sheet", "date_order", "encoding"}
+_READING = {"table", "outcomes", "sheet", "date_order", "encoding", "as_of"}
 
 
 def _as_format(result: Result, kind: str) -> str:

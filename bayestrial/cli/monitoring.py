@@ -1,9 +1,5 @@
 """The commands for safety rules."""
 
-from typing import Annotated
-
-import typer
-
 from bayestrial.cli.job import Job, command
 from bayestrial.results import Result
 from bayestrial.trial.monitoring import boundaries, monitor
@@ -19,15 +15,9 @@ def boundaries_command(job: Job) -> Result:
 
 
 @command(without=("outcomes",), sections=True)
-def monitor_command(
-    job: Job,
-    as_of: Annotated[
-        str | None,
-        typer.Option(metavar="DATE", help="Ignore all that happened after this day (2024-03-05)."),
-    ] = None,
-) -> Result:
+def monitor_command(job: Job) -> Result:
     """Apply each safety rule, and the looks of a phase II design, to the patients so far.
 
     Example: bayestrial monitor bmtctn-0603/trial.toml bmtctn-0603/patients.csv
     """
-    return monitor(job.trial, job.patients, as_of=as_of)
+    return monitor(job.trial, job.patients)

@@ -70,4 +70,4 @@ def power_command(
     for name in job.trial.needs("power.NAME", sections):
         with about(f"power.{name}"):
             parts[name] = answer(sections[name].replace(**given), data)
-    return Results(parts)
+    return data.headed(Results(parts))

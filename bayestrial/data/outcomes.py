@@ -1,8 +1,9 @@
 """Dose-finding data: who had which dose, and what came of it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Literal, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from bayestrial import limits
 from bayestrial.data.cells import Dose
+from bayestrial.data.conduct import NO_CONDUCT, Conduct
 from bayestrial.data.spaces import (
     EFFICACY,
     NO_DOSE,
@@ -46,6 +48,8 @@ class Patient:
     `weight` is the part of a DLT-free window that a pending patient stands for. `response` is None
     while it is pending, and in designs that do not use it. `given` is the dose that was really
     given, if that is not a listed one; `position` is then the planned dose, or NO_DOSE.
+    `era` is the earlier design, in the conduct, under which they started; None is the present one.
+    `expansion` marks those who came after dose finding had ended.
     """
 
     name: str
@@ -58,6 +62,9 @@ class Patient:
     response: bool | None = None
     given: float | tuple[float, ...] | None = None
     backfill: bool = False
+    start: date | None = None
+    era: int | None = None
+    expansion: bool = False
 
     @property
     def known(self) -> bool:
@@ -113,6 +120,8 @@ class Outcomes:
         Whether responses are recorded beside DLTs.
     unlisted
         The patients who had another dose. They inform the model, and belong to no cohort.
+    conduct
+        The holds, the committee's decisions and the phase, if a `Trial` read these patients.
     """
 
     doses: Doses
@@ -120,6 +129,7 @@ class Outcomes:
     ordered: bool = True
     efficacy: bool = False
     unlisted: tuple[Patient, ...] = ()
+    conduct: Conduct = NO_CONDUCT
 
     @classmethod
     def parse(cls, text: str, doses: tuple[Dose, ...], efficacy: bool = False) -> Self:
@@ -173,10 +183,20 @@ class Outcomes:
 
     def empty(self) -> Self:
         """The same doses with no patients, which gives the prior."""
-        return replace(self, patients=(), unlisted=())
+        return replace(self, patients=(), unlisted=(), conduct=NO_CONDUCT)
 
     def only(self, patients: Iterable[Patient]) -> Self:
         return replace(self, patients=tuple(patients))
+
+    def each(self, change: Callable[[Patient], Patient]) -> Self:
+        """A copy with every patient, at a listed dose or not, passed through `change`."""
+        listed, others = (tuple(map(change, part)) for part in (self.patients, self.unlisted))
+        return replace(self, patients=listed, unlisted=others)
+
+    def dose_finding(self) -> Self:
+        """A copy without the patients of the expansion."""
+        others = tuple(patient for patient in self.unlisted if not patient.expansion)
+        return replace(self.only(p for p in self.patients if not p.expansion), unlisted=others)
 
     def named(self, status: Status) -> list[str]:
         return [p.name for p in (*self.patients, *self.unlisted) if p.status == status]

@@ -31,6 +31,10 @@ class Problems:
         with self.gathered():
             self._found.setdefault(place, message)
 
+    def apart(self) -> "Problems":
+        """A gathering of its own, which still says each note only once."""
+        return Problems(_said=self._said)
+
     def say_once(self, level: int, message: str) -> None:
         """Log `message`, unless another section has had it logged already."""
         if message not in self._said:

@@ -17,6 +17,7 @@ from bayestrial.data.headers import header_key
 from bayestrial.data.problems import Place, Problems
 from bayestrial.errors import InputError, suggest
 
+MTD = "mtd"
 _SHOWN_CHARACTERS = 60
 
 # One merged cell can give several rows their dose. It cannot give each of them an outcome.
@@ -46,6 +47,7 @@ class Table:
     `day_zero` is the day from which a workbook or SAS file counts its dates.
     `repeated` gives the file's own header for a column that was numbered to tell it from another.
     `confirmed` holds the headers of the outcomes for which the trial file says when they are known.
+    `rows_at_mtd` gives the rows that `dose = "mtd"` stands for, in a trial that has a design.
     """
 
     frame: pd.DataFrame
@@ -57,6 +59,7 @@ class Table:
     repeated: Mapping[str, str] = field(default_factory=dict)
     confirmed: frozenset[str] = frozenset()
     origins: Mapping[str, Origin] = field(default_factory=dict, repr=False)
+    rows_at_mtd: "Callable[[Table], pd.Index] | None" = field(default=None, repr=False)
     _problems: Problems = field(default_factory=Problems, repr=False)
     _whole: pd.DataFrame | None = field(default=None, repr=False)
 
@@ -206,11 +209,22 @@ class Table:
         for column, value in (wanted or {}).items():
             if isinstance(value, bool):
                 keep &= (self.flags(column) == value).fillna(False).astype(bool)
+            elif self.rows_at_mtd and self.names_mtd(column, value):
+                options = value if isinstance(value, list | tuple) else []
+                others = [option for option in options if not self.names_mtd(column, option)]
+                found = self.frame.index.isin(self.rows_at_mtd(self))
+                keep &= found | self.matches({column: others}) if others else found
             else:
                 options = value if isinstance(value, list | tuple) else [value]
                 texts = self._read(column, str, keep=options)
                 keep &= texts.isin([c for c in set(texts) if cells.is_one_of(c, options)])
         return keep
+
+    def names_mtd(self, column: str, value: Any) -> bool:
+        """Whether a filter's value asks for the patients at the maximum tolerated dose."""
+        options = value if isinstance(value, list | tuple) else [value]
+        named = MTD in (str(option).casefold() for option in options)
+        return named and column == "dose" and self.rows_at_mtd is not None
 
     def where(self, wanted: Where | None) -> Self:
         """The rows that match `wanted`."""
@@ -237,6 +251,10 @@ class Table:
     def afresh(self) -> Self:
         """A copy that will log its notes again."""
         return replace(self, _problems=Problems())
+
+    def apart(self) -> Self:
+        """A copy whose bad cells are raised by themselves, even inside `checking()`."""
+        return replace(self, _problems=self._problems.apart())
 
     def say(self, level: int, message: str) -> None:
         """Log a note on the table, once however many sections read it."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayestrial.data.conduct import Hold
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.decisions.evidence import Evidence
 from bayestrial.decisions.words import Words
@@ -72,6 +73,10 @@ class Decisions:
         Where the posterior's numerical error, at its smallest, could still change the decision.
     verdicts
         What each stop rule found, in the order of the design's `stop`.
+    mtd
+        The maximum tolerated dose, where an expansion or the committee has fixed it; otherwise -1.
+    holds
+        The holds of a real trial that bind any of these decisions.
     """
 
     def __init__(self, evidence: Evidence, final: Array) -> None:
@@ -86,6 +91,8 @@ class Decisions:
         self.rule = self._advised_by = np.zeros(trials, np.int16)
         self.rules = ["start"]
         self.verdicts: list[Verdict] = []
+        self.mtd = np.full(trials, NO_DOSE, np.int8)
+        self.holds: list[Hold] = []
         first = design.dose_name(design.first_position)
         self._says: list[Callable[[int], str]] = [lambda _: f"Start at {first}."]
 
@@ -149,7 +156,9 @@ class Decisions:
         self.set(where, rule, dose, text, **figures)
         self.waits = self.waits | where
 
-    def abandon(self, where: Array, rule: str, text: str, toxic: int = 0, **figures: Any) -> None:
+    def abandon(
+        self, where: Array, rule: str, text: str, toxic: ArrayLike = 0, **figures: Any
+    ) -> None:
         """End trials with no dose, as the dose `toxic` is too toxic: by default, the lowest."""
         self.end(where, rule, NO_DOSE, text, **figures)
         self.too_toxic = np.where(where, toxic, self.too_toxic)

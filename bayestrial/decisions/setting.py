@@ -5,8 +5,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from bayestrial import limits
 from bayestrial.data.cells import Dose
 from bayestrial.data.spaces import NO_DOSE, TOXICITY, Doses, DoseSpace, OneDose, OutcomeSpace
+from bayestrial.decisions.gates import Gate
 from bayestrial.decisions.scenarios import TOO_TOXIC_MARGIN, AnyScenario, Scenario, Truth
 from bayestrial.errors import InputError
 from bayestrial.models.dose import AnyDoseModel, Tail
@@ -30,6 +32,8 @@ class Setting(Spec):
     max_patients: Patients | None = None
     window_days: Positive | None = None
     withdrawn: str | None = Field(None, min_length=1)
+    replace_unevaluable: bool = False
+    gate: tuple[Gate, ...] = Field((), max_length=limits.DOSES)
     model: AnyDoseModel = SeparateRates()
     scenarios: dict[str, AnyScenario] = {}
 
@@ -60,6 +64,8 @@ class Setting(Spec):
         self.model.check_doses(self.doses)
         self.model.check_target(self.target)
         self.position(self.start, "start")
+        for gate in self.gate:
+            self.position(gate.dose, "gate.dose")
         if not self.interval[0] <= self.target <= self.interval[1]:
             raise ValueError(
                 "target_interval must run from below the target to above it, but "

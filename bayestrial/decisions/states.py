@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from bayestrial.data.conduct import NO_CONDUCT, Conduct
 from bayestrial.data.outcomes import Tally, Unlisted
 from bayestrial.data.spaces import NO_DOSE, WITH_DLT, Counted, total_of
 from bayestrial.numerics import Array, highest, pick
@@ -52,6 +53,10 @@ class States(Counted):
         The patients who count only in the final fit, shaped like `counts`.
     unlisted
         The patients at doses that are not listed, which all the trials share.
+    conduct
+        The holds and the phase of a real trial, which all the trials share.
+    finding
+        Once the maximum tolerated dose is fixed, the trials as they stood when dose finding ended.
     """
 
     counts: Array
@@ -69,6 +74,8 @@ class States(Counted):
     responded: Array | None = None
     uncounted: Array | None = None
     unlisted: Unlisted = ()
+    conduct: Conduct = NO_CONDUCT
+    finding: Self | None = None
 
     @classmethod
     def fresh(cls, trials: int, categories: int, doses: int, memory: Sequence[int]) -> Self:
@@ -82,7 +89,9 @@ class States(Counted):
         """Several batches, one after another. They must have the same parts."""
         parts = zip(*(batch._arrays().values() for batch in batches), strict=True)
         joined = dict(zip(batches[0]._arrays(), map(np.concatenate, parts), strict=True))
-        return replace(batches[0], **joined)  # type: ignore[arg-type]
+        ends = [batch.finding for batch in batches if batch.finding is not None]
+        finding = cls.joined(ends) if ends else None
+        return replace(batches[0], **joined, finding=finding)  # type: ignore[arg-type]
 
     def _arrays(self) -> dict[str, Any]:
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -93,7 +102,8 @@ class States(Counted):
 
     def __getitem__(self, rows: Array) -> Self:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return replace(self, **{k: part.take(rows, axis=0) for k, part in self._arrays().items()})
+        parts = {name: part.take(rows, axis=0) for name, part in self._arrays().items()}
+        return replace(self, **parts, finding=None if self.finding is None else self.finding[rows])
 
     def plus(self, dose: Array, outcomes: Array) -> Self:
         """Each trial after one more cohort, whose `outcomes` are counts as (trial, category)."""

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from bayestrial import limits
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.data.table import Table
+from bayestrial.data.timing import Timing
 from bayestrial.designs.decider import Decider
 from bayestrial.designs.reading import read_outcomes, settle
 from bayestrial.designs.recommendation import Recommendation, recommend
@@ -49,6 +50,11 @@ class Design(Decider):
         The yes-or-no column that marks the patients who left before the end of that window. With
         no DLT, such a patient keeps the weight of their follow-up in a time-to-event design, and
         is not evaluable in any other.
+    replace_unevaluable
+        A cohort that has lost a patient as not evaluable is filled at its dose before the next
+        begins, unless the design would go down.
+    gate
+        Each `Gate` closes a dose and those above it until a rule or the committee opens them.
     model
         The model of the DLT rates. Unless the design needs a curve, each dose has by default a
         rate of its own.
@@ -147,6 +153,12 @@ class Design(Decider):
         if self.window_days:
             sentences.append(f"Each patient is watched for a DLT for {self.window_days:g} days.")
         sentences += [rule.describe(self) for rule in self.stop]
+        if self.replace_unevaluable:
+            sentences.append(
+                "A patient who is not evaluable is replaced in the same cohort, unless the dose "
+                "is to go down."
+            )
+        sentences += [gate.describe(self.dose_name(self.position(gate.dose))) for gate in self.gate]
         if self.max_patients:
             sentences.append(f"It treats at most {plural(self.max_patients, 'patient')}.")
         return sentences
@@ -166,6 +178,16 @@ class Design(Decider):
             table.header("followup_days")
         return self.prepare(data)
 
+    def timings(self) -> list[Timing]:
+        """How the columns that the design reads are dated, for a data cut."""
+        days, watched = "followup_days", "no" if self.window_days else None
+        left = ["evaluable", *filter(None, [self.withdrawn])]
+        return [
+            Timing("dlt", days, so_far=watched, harm=True),
+            *(Timing(column, days) for column in left),
+            *[Timing("response")] * self.reads_response,
+        ]
+
     def prepare(self, data: Outcomes | str | None) -> Outcomes:
         """`data` as this design sees it: checked, with its window and weights applied."""
         if data is None or isinstance(data, str):
@@ -174,6 +196,11 @@ class Design(Decider):
             raise InputError(
                 "give the patients as design.outcomes(...) or trial.read(...).dose_finding, "
                 f"not as a {type(data).__name__}"
+            )
+        if any(self is earlier for earlier in data.conduct.earlier):
+            raise InputError(
+                "an amendment has replaced this design; use trial.next(table), or the design in "
+                "force, which is trial.read(table).design"
             )
         if data.doses != self.doses or data.space != self.outcome_space:
             raise InputError(

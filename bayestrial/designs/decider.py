@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.evidence import Evidence
 from bayestrial.decisions.setting import Setting
 from bayestrial.decisions.states import Branches, States
+from bayestrial.designs.conducting import capacity, keep_to_the_mtd, obey
 from bayestrial.models.dose import Tail
 from bayestrial.numerics import Array, pick
 from bayestrial.rules.base import AnyDoseRule, AnyStop, DoseRule, Part
@@ -28,6 +30,8 @@ class Decider(Setting, ABC):
     pauses: ClassVar[bool] = False
     """Whether `choose` itself says when accrual waits, by `decisions.wait`."""
     endings: ClassVar[dict[str, str]] = {
+        "expansion_complete": "expansion complete",
+        "no_mtd": "no MTD",
         "max_patients": "all patients treated",
         "eliminated": "lowest dose eliminated",
     }
@@ -75,6 +79,19 @@ class Decider(Setting, ABC):
     def remember(self, before: States, after: States) -> Array:
         """The memory of `after`, which is one cohort on from `before`."""
         return before.memory
+
+    def carried(self, memory: Array, positions: Array) -> Array:
+        """`memory` after an amendment has moved each dose that it holds to its new `positions`."""
+        return memory
+
+    def usual_size(self, before: States) -> int:
+        """The size of a whole cohort that is begun in the state `before`, of one trial."""
+        sizes = range(1, self.cohort_size)
+        return next((n for n in sizes if self.is_full(before, 0, n, 0)), self.cohort_size)
+
+    def takes_extra(self, dlts: int) -> bool:
+        """Whether a further patient, uncounted, may join a full cohort that has `dlts` so far."""
+        return False
 
     def lasting(self, states: States) -> Array:
         """All that later decisions can depend on, beside the counts and the dose just decided.
@@ -221,7 +238,25 @@ class Decider(Setting, ABC):
         posterior, and marked as a near tie if the finest leaves it open. `quick` begins with the
         coarsest, for when only the decisions are wanted, and not the figures in their reasons.
         """
-        return self._settled(states, closing, 0 if quick else self.model.usual_effort)
+        decide = partial(self._settled, effort=0 if quick else self.model.usual_effort)
+        decisions = decide(states, closing)
+        if states.conduct.fixed:
+            decisions.final = np.full(len(states), closing)
+            keep_to_the_mtd(self, states, decisions, decide, self._unsafe(decisions))
+        obey(self, states, decisions)
+        return decisions
+
+    def _unsafe(self, decisions: Decisions) -> Array:
+        """Where a safety stop applies to an expansion. A design's counts of a cohort do not."""
+        stops = zip(self.stop, decisions.verdicts, strict=True)
+        met = [verdict.met for rule, verdict in stops if rule.condemns(self) is not None]
+        return np.logical_or.reduce(
+            [(decisions.too_toxic != NO_DOSE) & self.steered_by_model, *met]
+        )
+
+    def capacity(self, states: States) -> Array:
+        """How many more patients each trial can take, in dose finding or in its expansion."""
+        return capacity(self, states)
 
     def _settled(self, states: States, closing: bool, effort: int) -> Decisions:
         wanted = [*self.tails(), *(tail for part in self.parts() for tail in part.tails(self))]
@@ -293,7 +328,7 @@ class Decider(Setting, ABC):
             final & full,
             "max_patients",
             decisions.dose,
-            "Stop: the trial has reached its size of {design.max_patients}. {why}",
+            "Stop: dose finding has reached its size of {design.max_patients}. {why}",
         )
         for name, where, words in stops:
             decisions.end(where, name, decisions.dose, "Stop: {met}. {why}", met=words)

@@ -5,10 +5,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from bayestrial.data.outcomes import Outcomes, Patient
+from bayestrial.data.outcomes import Outcomes, Patient, Tally
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.states import States
+from bayestrial.designs.amended import advance_under, before_amendment
 from bayestrial.designs.decider import Decider
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
@@ -20,6 +21,8 @@ class Cohort:
     """Patients at one dose who count in decisions. `whole` is false for a part of a cohort.
 
     `planned` is the size that the design gave it. `backfill` patients are grouped by dose.
+    `judge` is the design under which it began, if an amendment has replaced that. If dose finding
+    ended with this cohort, `uncounted` has that phase's patients who belong to no cohort.
     """
 
     position: int
@@ -28,6 +31,9 @@ class Cohort:
     whole: bool = True
     planned: int = 0
     backfill: bool = False
+    judge: Decider | None = None
+    latest: bool = False
+    uncounted: Tally | None = None
 
     @property
     def dlts(self) -> int:
@@ -52,8 +58,18 @@ class Cohort:
         outcomes = np.broadcast_to(counts, states.last_counts.shape)
         if self.backfill:
             return design.closing(states.backfilled(self.position, outcomes))
-        after = design.advance(states, np.full(len(states), self.position), outcomes)
-        return after if self.whole else replace(after, cohorts=states.cohorts)
+        dose = np.full(len(states), self.position)
+        if self.judge is None:
+            after = design.advance(states, dose, outcomes)
+        else:
+            after = advance_under(self.judge, design, states, dose, outcomes)
+            after = design.closing(after) if self.latest else after
+        after = after if self.whole else replace(after, cohorts=states.cohorts)
+        if self.uncounted is None:
+            return after
+        others = np.broadcast_to(self.uncounted.counts, after.counts.shape)
+        ended = replace(after, uncounted=others, unlisted=self.uncounted.unlisted, finding=None)
+        return replace(after, finding=ended)
 
 
 def cohorts_of(design: Decider, data: Outcomes) -> list[Cohort]:
@@ -61,9 +77,32 @@ def cohorts_of(design: Decider, data: Outcomes) -> list[Cohort]:
 
     Backfilled patients come first, so that the last cohort is always one of the escalation.
     """
-    cohorts: list[Cohort] = []
     filled: dict[int, Cohort] = {}
+    for patient in (p for p in data.patients if p.backfill and _counts(p)):
+        group = Cohort(patient.position, None, whole=False, backfill=True)
+        filled.setdefault(patient.position, group).patients.append(patient)
+    cohorts = [*filled.values(), *_grouped(design, data, close=True)]
+    if cohorts:
+        cohorts[-1].latest = True
+    finding = [cohort for cohort in cohorts if not cohort.patients[0].expansion]
+    if data.conduct.fixed and finding:
+        finding[-1].uncounted = _outside_cohorts(data.dose_finding())
+    return cohorts
+
+
+def _counts(patient: Patient) -> bool:
+    return patient.counted and patient.status != "not evaluable"
+
+
+def _grouped(design: Decider, data: Outcomes, close: bool) -> list[Cohort]:
+    """With `close`, a last cohort that has no number and still has room is marked as a part."""
+    cohorts = _before_amendment(design, data) if data.conduct.earlier else []
     before = design.fresh()  # the state before the last cohort, for designs whose sizes vary
+
+    def passed(cohort: Cohort) -> States:
+        if not design.sizes_vary:
+            return before
+        return cohort.advance(design, before, cohort.counts(data, len(cohort.pending)))
 
     def has_room(cohort: Cohort) -> bool:
         numbered = cohort.number is not None or not data.ordered
@@ -71,34 +110,53 @@ def cohorts_of(design: Decider, data: Outcomes) -> list[Cohort]:
             before, cohort.position, len(cohort.patients), cohort.dlts
         )
 
+    for cohort in cohorts[:-1]:
+        before = passed(cohort)
     for patient in data.patients:
-        if not patient.counted or patient.status == "not evaluable":
-            continue
-        if patient.backfill:
-            group = Cohort(patient.position, None, whole=False, backfill=True)
-            filled.setdefault(patient.position, group).patients.append(patient)
+        if not _counts(patient) or patient.backfill or patient.era is not None:
             continue
         last = cohorts[-1] if cohorts else None
         same = last is not None and last.number == patient.cohort
-        if last is None or not same or last.position != patient.position or not has_room(last):
-            if last is not None and design.sizes_vary:
-                before = last.advance(design, before, last.counts(data, len(last.pending)))
+        place = last and (last.position, last.patients[0].expansion)
+        if not (
+            last and same and place == (patient.position, patient.expansion) and has_room(last)
+        ):
+            before = passed(last) if last else before
             split = same and patient.cohort is not None
             planned = int(design.planned_size(before, np.array([patient.position]))[0])
             cohorts.append(Cohort(patient.position, patient.cohort, [], not split, planned))
         cohorts[-1].patients.append(patient)
-    if cohorts and cohorts[-1].number is None and has_room(cohorts[-1]):
+    if close and cohorts and cohorts[-1].number is None and has_room(cohorts[-1]):
         cohorts[-1].whole = False
-    return [*filled.values(), *cohorts]
+    return cohorts
+
+
+def _before_amendment(design: Decider, data: Outcomes) -> list[Cohort]:
+    """The cohorts that began under earlier designs, with their doses as `design` numbers them."""
+    old, then = before_amendment(design, data)
+    now = {patient.name: patient for patient in data.patients}
+    return [
+        replace(
+            cohort,
+            position=now[cohort.patients[0].name].position,
+            patients=[now[patient.name] for patient in cohort.patients],
+            judge=cohort.judge or old,
+        )
+        for cohort in _grouped(old, then, close=False)
+    ]
+
+
+def _outside_cohorts(data: Outcomes) -> Tally:
+    return data.only(patient for patient in data.patients if not patient.counted).tally()
 
 
 def beginning(design: Decider, data: Outcomes) -> States:
     """The state before the first cohort, with the patients who belong to no cohort."""
-    others = data.only(patient for patient in data.patients if not patient.counted).tally()
+    others, conduct = _outside_cohorts(data), data.conduct
     states = replace(design.fresh(), uncounted=others.counts, unlisted=others.unlisted)
     if states.responded is not None:
         states.responded[0, [p.position for p in data.patients if p.response]] = True
-    return states
+    return replace(states, conduct=conduct, finding=states if conduct.fixed else None)
 
 
 def _waiting(design: Decider, cohort: Cohort) -> list[Patient]:
@@ -151,34 +209,63 @@ def goes_down(design: Decider, cohort: Cohort, decisions: Decisions) -> bool:
 
 
 def decide_next(design: Decider, data: Outcomes, states: States) -> Decisions:
-    """The design's decision, held back while the last cohort has patients to wait for."""
+    """The design's decision, held back while the trial has patients to wait for, or a hold."""
     needs_order(data)
-    decisions, cohorts = design.decide(states), cohorts_of(design, data)
-    # Without cohort numbers, any of the last run at one dose may be in the last cohort.
-    run = takewhile(
-        lambda c: (c.position, c.number) == (cohorts[-1].position, cohorts[-1].number),
-        cohorts[::-1],
-    )
-    waiting = [patient.name for cohort in list(run)[::-1] for patient in _waiting(design, cohort)]
-    if waiting and not decisions.ended[0] and not goes_down(design, cohorts[-1], decisions):
-        held = cohorts[-1].position
-        if not design.own_cohorts:
-            decisions.places = np.minimum(
-                decisions.places, cohorts[-1].planned - len(cohorts[-1].patients)
-            )
-        else:
-            decisions.places = (decisions.places - len(waiting)) * (decisions.dose == held)
-        decisions.places = np.maximum(decisions.places, 0)
-        text = "Stay at {dose:dose}: the outcome is pending for patient {names}."
-        decisions.set(True, "pending", held, text, names=listed(waiting))
+    decisions, cohorts, conduct = design.decide(states), cohorts_of(design, data), data.conduct
+    if cohorts and not (conduct.fixed or conduct.dose or decisions.ended[0]):
+        if not goes_down(design, cohorts[-1], decisions):
+            _stay_with_the_cohort(design, data, cohorts, decisions)
+    elif conduct.expands and not conduct.fixed and decisions.ended[0]:
+        text = "The expansion waits for the last outcomes of dose finding, which so far select "
+        selects = decisions.dose != NO_DOSE
+        decisions.set(selects, "pending", decisions.dose, text + "{dose:dose}.")
+        decisions.places = np.zeros(1, int)
+    if any(hold.halts or decisions.dose[0] in hold.barred for hold in decisions.holds):
+        decisions.places = np.zeros(1, int)
     return decisions
+
+
+def _stay_with_the_cohort(
+    design: Decider, data: Outcomes, cohorts: list[Cohort], decisions: Decisions
+) -> None:
+    """Keep the last cohort's dose while it has a patient pending, or one to replace."""
+    last = cohorts[-1]
+    # Without cohort numbers, any of the last run at one dose may be in the last cohort.
+    run = takewhile(lambda c: (c.position, c.number) == (last.position, last.number), cohorts[::-1])
+    waiting = [patient.name for cohort in list(run)[::-1] for patient in _waiting(design, cohort)]
+    free = np.minimum(decisions.places, last.planned - len(last.patients))
+    if waiting:
+        if design.own_cohorts:
+            free = (decisions.places - len(waiting)) * (decisions.dose == last.position)
+        decisions.places = np.maximum(free, 0)
+        text = "Stay at {dose:dose}: the outcome is pending for patient {names}."
+        decisions.set(True, "pending", last.position, text, names=listed(waiting))
+    elif design.replace_unevaluable and not design.own_cohorts and free[0] > 0:
+        lost = _lost_from(data, last)
+        text = "Stay at {dose:dose}, to replace patient {names} as not evaluable."
+        decisions.set(bool(lost), "replacement", last.position, text, names=listed(lost))
+        decisions.places = free if lost else decisions.places
+
+
+def _lost_from(data: Outcomes, cohort: Cohort) -> list[str]:
+    """The patients who were not evaluable in the last cohort, which is `cohort`."""
+    others = [p for p in data.patients if p.counted and p not in cohort.patients]
+    if cohort.number is None:
+        others = list(takewhile(lambda p: p.status == "not evaluable", others[::-1]))[::-1]
+    return [
+        patient.name
+        for patient in others
+        if patient.status == "not evaluable"
+        and patient.position == cohort.position
+        and patient.cohort in (cohort.number, None)
+    ]
 
 
 def backfill_now(
     design: Decider, states: States, decisions: Decisions, allowed: Array | None = None
 ) -> int:
     """The dose that a patient may backfill today, within any cap on the doses `allowed`."""
-    if decisions.ended[0] or not decisions.waits[0]:
+    if decisions.ended[0] or not decisions.waits[0] or decisions.holds or states.conduct.fixed:
         return NO_DOSE
     below = states.last if allowed is None else np.minimum(states.last, allowed.sum())
     return int(design.backfill_dose(states, below)[0])

@@ -5,10 +5,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayestrial import limits
+from bayestrial.data import cells
 from bayestrial.data.outcomes import Outcomes, Patient, Status, locate
+from bayestrial.data.spaces import NO_DOSE
 from bayestrial.data.table import Table
 from bayestrial.decisions.setting import Setting
 from bayestrial.errors import InputError, log
@@ -69,7 +72,25 @@ def read_outcomes(table: Table, design: Setting) -> Outcomes:
     if len(skipped):
         log.info("No dose is recorded, so taken as not yet treated: %s.", listed(skipped))
     rows = _in_order(rows, table.source)
-    return Outcomes.of(design.doses, list(map(_patient, rows.to_dict("records"))), efficacy)
+    patients = [_placed(design, _patient(row)) for row in rows.to_dict("records")]
+    return Outcomes.of(design.doses, patients, efficacy)
+
+
+def _placed(design: Setting, patient: Patient) -> Patient:
+    """A capped patient, where the model knows the listed doses only.
+
+    A DLT would have come at the planned dose too, but its absence says nothing of that dose.
+    """
+    if patient.given is None or patient.position == NO_DOSE or design.model.takes_any_dose:
+        return patient
+    kept = patient.status in ("DLT", "pending")
+    log.warning(
+        "Patient %s had %g, which the model has no rate for, so %s.",
+        patient.name,
+        patient.given,
+        "they count at their planned dose" if kept else "they are taken as not evaluable",
+    )
+    return replace(patient, given=None, status=patient.status if kept else "not evaluable")
 
 
 def dose_columns(design: Setting) -> list[str]:
@@ -80,6 +101,8 @@ def dose_columns(design: Setting) -> list[str]:
 def read_doses(table: Table, design: Setting, required: bool = False) -> dict[str, pd.Series]:
     """Each row's `position` among the doses, and the amounts `given` if they are not listed."""
     found = pd.DataFrame(None, table.frame.index, ["position", "given"], dtype=object)
+    if not design.space.drugs and table.matching("planned_dose"):
+        return _capped_doses(table, design, found, required)
     if not design.space.drugs:
         return dict(
             found.assign(position=table.doses(design.doses, design.unit, required=required))
@@ -96,6 +119,36 @@ def read_doses(table: Table, design: Setting, required: bool = False) -> dict[st
         except InputError as error:
             table.problem(row, columns[0], str(error))
     return dict(found)
+
+
+def _capped_doses(
+    table: Table, design: Setting, found: pd.DataFrame, required: bool
+) -> dict[str, pd.Series]:
+    """A dose that is not listed stands only below a listed `planned_dose`; else it is mistyped."""
+    given, planned = table.text("dose"), table.frame[table.header("planned_dose")]
+    for row, cell in given.dropna().items():
+        capped = _below(design, cell, planned[row])
+        if capped is not None:
+            found.at[row, "position"], found.at[row, "given"] = capped
+    listed = table.rows(found.given.isna())
+    found.loc[listed.frame.index, "position"] = listed.doses(
+        design.doses, design.unit, required=required
+    )
+    return dict(found)
+
+
+def _below(design: Setting, cell: str, planned: str | None) -> tuple[int, float] | None:
+    """The planned position and the amount given, if that is unlisted and below the planned dose."""
+    unit = re.escape(design.unit or "")
+    try:
+        position = design.space.position(planned, design.unit)
+        amount = cells.number(re.sub(rf"\s*{unit}$", "", cell, flags=re.IGNORECASE))
+    except ValueError:
+        return None
+    most = design.doses[position]
+    if isinstance(most, str) or not min(0, design.doses[0]) < amount < most:  # type: ignore[type-var,operator]
+        return None
+    return None if np.isclose(design.doses, amount, rtol=1e-9, atol=0).any() else (position, amount)
 
 
 def _warn_of_near_misses(table: Table) -> None:
@@ -153,6 +206,7 @@ def _patient(row: dict[str, Any]) -> Patient:
         response=None if pd.isna(row["response"]) else bool(row["response"]),
         given=_given(row["given"]),
         backfill=bool(row["backfill"]),
+        start=None if pd.isna(row["start"]) else row["start"].date(),
     )
 
 
@@ -197,6 +251,4 @@ def settle(data: Outcomes, window_days: float | None) -> Outcomes:
             return replace(patient, status="pending", weight=0.0)
         return patient
 
-    return replace(
-        data.only(map(settled, data.patients)), unlisted=tuple(map(settled, data.unlisted))
-    )
+    return data.each(settled)

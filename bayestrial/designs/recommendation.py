@@ -1,25 +1,29 @@
 """The next dose for a real trial, with its reason and the estimates behind it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from bayestrial.data.cells import Dose
+from bayestrial.data.conduct import Hold
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.decisions.decisions import Decisions
 from bayestrial.designs.cautions import cautions, is_provisional
 from bayestrial.designs.decider import Decider
-from bayestrial.designs.history import backfill_now, decide_next, replay
+from bayestrial.designs.departures import pooled_selection
+from bayestrial.designs.history import backfill_now, cohorts_of, decide_next, replay
 from bayestrial.designs.misfit import predictive_check
 from bayestrial.designs.prospect import Prospect
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive, Probability, checked
-from bayestrial.text import plural
+from bayestrial.text import chance, plural
+
+Phase = Literal["dose_finding", "expansion", "ended"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,6 +49,17 @@ class Recommendation(Result):
         Whether an outcome is awaited from any patient who counts.
     warnings
         What a committee should know before acting on it.
+    phase
+        `"dose_finding"`, `"expansion"` or `"ended"`.
+    mtd
+        The maximum tolerated dose, once dose finding has ended with one.
+    pooled_mtd
+        Once that is fixed, the dose that the design would select from all the patients.
+    holds
+        Each gate, suspension or stop that binds this decision: what it is `by`, and its `reason`.
+    extra_dose
+        The dose for a further patient who arrives while a full cohort is being watched, and who
+        will not be counted in dose decisions; None if no such patient may be treated.
     design, data
         The design, and the patients that it was given.
     level
@@ -79,6 +94,11 @@ class Recommendation(Result):
     near_tie: bool
     stop_rules: list[dict[str, Any]]
     prospect: Prospect
+    phase: Phase
+    mtd: Dose | None
+    pooled_mtd: Dose | None
+    holds: list[dict[str, str]]
+    extra_dose: Dose | None
     _too_toxic: int
     _estimates: pd.DataFrame
     _extra: dict[str, Any]
@@ -104,6 +124,7 @@ class Recommendation(Result):
 
     def content(self) -> Any:
         own = ["dose", "stop", "decided_by", "reason", "places", "provisional", "warnings", "level"]
+        own += ["phase", "mtd", "pooled_mtd", "holds", "extra_dose"]
         return {
             **{name: getattr(self, name) for name in own},
             "backfill_dose": self.backfill_dose,
@@ -117,30 +138,65 @@ class Recommendation(Result):
             "doses": self._estimates,
         }
 
-    def _headline(self) -> str:
-        if self.dose is None and not self.stop:
-            return "No dose can be given."
-        if self.dose is None and self._too_toxic > 0:
-            toxic = self.design.dose_name(self._too_toxic)
-            return f"The trial stops, and selects no dose, because {toxic} is too toxic."
+    @property
+    def headline(self) -> str:
+        """The recommendation in a sentence or two."""
         if self.dose is None:
-            safe = self._too_toxic == NO_DOSE
-            return "The trial stops" + (", and selects no dose." if safe else ": no dose is safe.")
+            return self._with_no_dose()
         name = self.design.dose_name(self.design.doses.index(self.dose))
+        if self.stop and self.data.conduct.fixed:
+            return f"The trial has ended, with {name} as the MTD."
         if self.stop and self.provisional:
             return f"Enrolment stops. Wait for the pending outcomes: so far the MTD is {name}."
         if self.stop:
             return f"The trial stops, and selects {name} as the MTD."
+        if any(hold.halts or self._bars(hold) for hold in self.data.conduct.holds):
+            return "No patient may be treated until that hold is lifted."
+        if self.phase == "expansion":
+            return (
+                f"The trial is in its expansion. Next: {name}, for "
+                f"{plural(self.places, 'patient')}."
+            )
         stage = f" The trial is in stage {self._extra['stage']}." if "stage" in self._extra else ""
         if self.backfill_dose is not None:
             lower = self.design.dose_name(self.design.doses.index(self.backfill_dose))
             return f"The cohort at {name} has no places left. A new patient may backfill {lower}."
         if not self.places:
             stage += " No lower dose is open for backfill." * self.design.backfills
-            return f"The cohort at {name} has no places left: wait for its outcomes.{stage}"
-        if self.design.own_cohorts or self.decided_by == "pending":
+            return f"There is no place at {name} now: wait for the pending outcomes.{stage}"
+        if self.design.own_cohorts or self.decided_by in ("pending", "replacement"):
             return f"Next: {name}; the cohort has {plural(self.places, 'place')} left.{stage}"
         return f"Next: {name}, for {plural(self.places, 'patient')}."
+
+    def _bars(self, hold: Hold) -> bool:
+        return self.design.doses.index(self.dose) in hold.barred
+
+    def _with_no_dose(self) -> str:
+        if not self.stop:
+            return "No dose can be given."
+        if self._too_toxic > 0:
+            toxic = self.design.dose_name(self._too_toxic)
+            return f"The trial stops, and selects no dose, because {toxic} is too toxic."
+        unsafe = self._too_toxic != NO_DOSE
+        return "The trial stops" + (": no dose is safe." if unsafe else ", and selects no dose.")
+
+    def remarks(self) -> list[str]:
+        """Sentences on the rest of the trial, and on the patients who do not count in full."""
+        design, conduct, said = self.design, self.data.conduct, []
+        if self.extra_dose is not None:
+            name = design.dose_name(design.doses.index(self.extra_dose))
+            said.append(f"A further patient may have {name} meanwhile, with counted = no.")
+        later = sum(patient.expansion for patient in self.data.patients)
+        if later:
+            agrees = ", and would select the same dose" * (self.pooled_mtd == self.mtd)
+            said.append(f"The estimates pool the {plural(later, 'later patient')} too{agrees}.")
+        for rule, near in zip(design.stop, self.stop_rules, strict=True):
+            if near["probability"] is not None and near["certainty"] and self.dose is not None:
+                now = chance(near["probability"], near["certainty"])
+                said.append(f"{rule.describe(design)} That probability is now {now}.")
+        gates = [gate.reason for gate in conduct.gates if not self.stop]
+        said += [reason for reason in gates if reason not in self.warnings]
+        return [*said, *conduct.remarks, *self.data.remarks()]
 
     def blocks(self) -> list[Block]:
         share = f"{100 * self.level:g}%"
@@ -156,10 +212,10 @@ class Recommendation(Result):
         shown = informed(self.design, self._estimates).drop(columns=["lower", "upper"])
         first = [*self.data.by_dose(), "mean", "hpd_lower", "hpd_upper"]
         return [
-            Text(self._headline(), "lead"),
-            Text(self.reason),
             *(Text(warning, "warning") for warning in self.warnings),
-            *map(Text, [*self.prospect.sentences(), *self.data.remarks()]),
+            Text(self.headline, "lead"),
+            Text(self.reason),
+            *map(Text, [*self.prospect.sentences(), *self.remarks()]),
             Grid(
                 shown[[*first, *shown.columns.drop(first)]],
                 labels,
@@ -205,7 +261,8 @@ def recommend(
         hpd_upper=hpd_upper,
         p_predictive=predictive_check(posterior, used),
     )
-    stop = bool(decisions.ended[0])
+    stop, fixed = bool(decisions.ended[0]), data.conduct.fixed
+    selected = stop and not is_provisional(data)
     return Recommendation(
         dose=design.dose_at(decisions.dose[0]),
         stop=stop,
@@ -223,11 +280,25 @@ def recommend(
             rule.nearness(verdict)
             for rule, verdict in zip(design.stop, decisions.verdicts, strict=True)
         ],
+        phase="ended" if stop else "expansion" if fixed else "dose_finding",
+        mtd=design.dose_at(decisions.dose[0] if selected else decisions.mtd[0]),
+        pooled_mtd=design.dose_at(pooled_selection(design, data)) if fixed else None,
+        holds=[{"by": hold.by, "reason": hold.reason} for hold in decisions.holds],
+        extra_dose=design.dose_at(_extra_dose(design, data, decisions)),
         prospect=prospect,
         _too_toxic=int(decisions.too_toxic[0]),
         _estimates=estimates,
         _extra=extra | posterior.findings(design.target),
     )
+
+
+def _extra_dose(design: Decider, data: Outcomes, decisions: Decisions) -> int:
+    """Some designs treat a patient who arrives while a full cohort is being watched."""
+    waits = decisions.rule_of(0) == "pending" and not decisions.places[0] and not decisions.holds
+    last = cohorts_of(design, data)[-1] if waits else None
+    if last and last.position == decisions.dose[0] and design.takes_extra(last.dlts):
+        return last.position
+    return NO_DOSE
 
 
 def _apply_cap(

@@ -89,6 +89,12 @@ class Storer(Design):
         # cohort; the second stage's total; and the dose that was advised for that cohort.
         return [RISING, 0, 0, 0, 0]
 
+    def carried(self, memory: Array, positions: Array) -> Array:
+        return np.column_stack([memory[:, :4], positions[memory[:, 4]]]).astype(memory.dtype)
+
+    def takes_extra(self, dlts: int) -> bool:
+        return dlts < 2
+
     def lasting(self, states: States) -> Array:
         return states.memory[:, [0, 3]]
 

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Discriminator, Field, Tag
 
 from bayestrial.data.table import Table
+from bayestrial.data.timing import Timing
 from bayestrial.estimators.selection import ALL, Population, Selection, Tables
 from bayestrial.models.question import Question
 from bayestrial.registry import Kinds
@@ -47,6 +48,10 @@ class Endpoint(Selection, ABC):
         """The sentences of `plan`, with one on the groups after the `method`."""
         groups = self.by and f"It is given for each {self.by}."
         return " ".join(filter(None, [method, groups, *rest]))
+
+    def timings(self) -> list[Timing]:
+        """How its outcomes are dated, for a data cut."""
+        return [Timing(column) for column in self.own_columns()]
 
     def column_names(self) -> list[str]:
         """The columns that it reads in the patient table."""

@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from bayestrial.data.table import Table
 from bayestrial.data.times import equated
+from bayestrial.data.timing import Timing
 from bayestrial.errors import log
 from bayestrial.estimators.recovery import Recovery
 from bayestrial.estimators.selection import Cell, Population, Tables, overlap
@@ -58,6 +59,13 @@ class FollowUp(Spec):
     @property
     def competes(self) -> bool:
         return bool(self.competing or self.competing_dates)
+
+    def timings(self) -> list[Timing]:
+        """How the times are dated, for a data cut."""
+        dates, censored = (*self.event_dates, *self.competing_dates), map(str, self.censored)
+        return [
+            Timing(self.status, self.days, self.start, dates, self.end, so_far=next(censored, None))
+        ]
 
     def own_columns(self) -> list[str]:
         dates = [self.start, self.end, *self.event_dates, *self.competing_dates]

@@ -90,7 +90,8 @@ def matching_rows(table: Table, wanted: Filter) -> Table:
     """The rows that match, with a warning where a value may be misspelt."""
     chosen = table.where(wanted)
     for column, value in wanted.items():
-        if len(table) and not isinstance(value, bool) and not table.matches({column: value}).any():
+        spelt = not (isinstance(value, bool) or table.names_mtd(column, value))
+        if len(table) and spelt and not table.matches({column: value}).any():
             table.warn(f'no row has {value!r} in "{table.header(column)}".')
     return chosen
 
@@ -99,6 +100,8 @@ def pick(table: Table, wanted: Filter) -> Table:
     """The rows that match, with a warning where a blank or a misspelling may hide some."""
     chosen = matching_rows(table, wanted)
     for column, value in wanted.items():
+        if table.names_mtd(column, value):
+            continue
         others = table.where({key: value for key, value in wanted.items() if key != column})
         unmatched = others.text(column).isna() & ~others.matches({column: value})
         if blank := list(others.frame.index[unmatched]):

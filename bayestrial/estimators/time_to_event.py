@@ -49,6 +49,7 @@ class TimeToEvent(Endpoint, FollowUp):
     prior: Gamma = DEFAULT_HAZARD_PRIOR
 
     own_columns = FollowUp.own_columns
+    timings = FollowUp.timings
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

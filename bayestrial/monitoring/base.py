@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bayestrial.data.table import Table
+from bayestrial.data.timing import Timing
 from bayestrial.errors import InputError
 from bayestrial.estimators.selection import Filter, pick
 from bayestrial.limits import TRUE_RATES
@@ -77,6 +78,11 @@ class Rule(Spec, ABC):
         """The columns that it reads in the patient table."""
         named = [self.event, self.days_column, self.start, self.end, *(self.where or {})]
         return [column for column in named if column]
+
+    def timings(self) -> list[Timing]:
+        """How the columns that it reads are dated, for a data cut."""
+        times = self.days_column, self.start, (), self.end, self.window_days
+        return [Timing(self.event, *times, "no" if self.window_days else None, harm=True)]
 
     def read(self, table: Table) -> Histories | None:
         """The patients' histories, or None when the table has no column for the event."""

@@ -2,7 +2,7 @@
 
 import datetime
 from abc import abstractmethod
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -67,6 +67,10 @@ class Status(Result):
         The day at which the data were cut.
     warnings : tuple of str
         What the verdict depends on, or leaves out.
+    cleared : int
+        How many of the `crossings`, from the first, the committee has cleared.
+    clearing : str
+        A sentence on the committee's decision, if it has made one.
     """
 
     rule: Rule
@@ -80,6 +84,13 @@ class Status(Result):
     p_above: float | None
     as_of: datetime.date | None
     warnings: tuple[str, ...]
+    cleared: int = field(default=0, kw_only=True)
+    clearing: str = field(default="", kw_only=True)
+
+    @property
+    def open_crossings(self) -> tuple[Crossing, ...]:
+        """The crossings that the committee has not cleared."""
+        return self.crossings[self.cleared :]
 
     @property
     def first_crossing(self) -> dict[str, Any] | None:
@@ -115,6 +126,7 @@ class Status(Result):
             "as_of": self.as_of,
             "first_crossing": self.first_crossing,
             "crossings": [asdict(crossing) for crossing in self.crossings],
+            "cleared": self.cleared,
             "on_trigger": self.rule.on_trigger,
             "denominator": self.rule.denominator,
             "events_to_trigger": self.events_to_trigger,
@@ -140,8 +152,12 @@ class Status(Result):
 
     def blocks(self) -> list[Block]:
         lead = "Not triggered."
-        if first := self.first_crossing:
-            lead = f"TRIGGERED {self.when(first)}. This {self.rule.consequence}."
+        crossed = self.looks[self.looks["crossed"]].to_dict("records")
+        if self.open_crossings:
+            lead = f"TRIGGERED {self.when(crossed[self.cleared])}. This {self.rule.consequence}."
+        elif crossed:
+            lead = f"Triggered {self.when(crossed[0])}, and since cleared."
+        lead = f"{lead} {self.clearing}".strip()
         now = (
             f"{f'As of {self.as_of}' if self.as_of else 'So far'}: "
             f"{plural(self.events, 'event')} among {plural(self.patients, 'patient')}"

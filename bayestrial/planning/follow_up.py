@@ -51,7 +51,7 @@ def follow_up_pathways(
         return FollowUpPathways(design, data, (), (), 0, True, True, numbered)
     if cohorts is not None and len(sizes) > 1:
         log.info("--days shows one cohort; go on from a later point with --outcomes.")
-    size = min(sizes[0], (used.max_patients or 2**30) - int(replay(used, data).enrolled[0]))
+    size = min(sizes[0], int(used.capacity(replay(used, data))[0]))
     if size > MOST_PATIENTS:
         raise InputError(f"--days takes a cohort of at most {MOST_PATIENTS} patients")
     number = max([len(cohorts_of(used, data)), *(p.cohort or 0 for p in data.patients)]) + 1

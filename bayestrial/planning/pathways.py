@@ -175,9 +175,7 @@ def _levels(
         finished += len(front) - len(going)
         places = decisions.places
         if not design.sizes_vary:
-            places = np.minimum(
-                size, (design.max_patients or 2**30) - front.states.enrolled.astype(int)
-            )
+            places = np.minimum(size, design.capacity(front.states))
         fan, kind = Fan.of(design, places[going], decisions.dlts_so_far[going])
         rows = finished + np.isfinite(fan.log_ways).sum(axis=1)[kind].sum()
         mend = _MERGE * can_merge + _FEWER

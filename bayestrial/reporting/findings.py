@@ -16,7 +16,7 @@ from bayestrial.response.state import ResponseState
 from bayestrial.results import Result
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.inference import fit
-from bayestrial.trial.monitoring import about, monitor
+from bayestrial.trial.monitoring import about
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,13 @@ def find(data: TrialData, options: Options) -> Findings:
         if trial.response and table is not None and has_responses(table):
             responses = data.response if data.response.patients else None
         histories, samples = data.monitor, data.endpoint
-        summaries = data.each("summary", trial.summary, lambda s, t: s.summarise(t, data.tables))
+        summaries = data.summaries(trial.summary)
     if trial.dose_finding and outcomes is not None and outcomes.ordered:
         recommendation = trial.dose_finding.next(outcomes, level=options.level)
     monitors: dict[str, Any] = {}
-    for name, history in histories.items():
+    for name in histories:
         with about(f"monitor.{name}"):
-            monitors[name] = monitor(trial.monitor[name], history)
+            monitors[name] = data.state.status(name, trial.monitor[name])
     endpoints: dict[str, Result] = {
         name: trial.endpoint[name].estimate(sample) for name, sample in samples.items()
     }
@@ -72,7 +72,7 @@ def find(data: TrialData, options: Options) -> Findings:
 
 def sample(found: Findings, options: Options) -> dict[str, Fit]:
     """The fits of dose finding and response, by title. Rules and endpoints need no sampler."""
-    trial = found.data.trial
+    trial = found.data.applied(found.data.trial)
     subjects: dict[str, Any] = {
         "Dose finding": (trial.dose_finding, found.outcomes),
         "Response": (trial.response, found.responses),

@@ -38,12 +38,8 @@ def alarms(found: Findings, fits: dict[str, Fit]) -> list[Part]:
         for check in _checks(fit)
         if not check.passed
     ]
-    for name, status in found.monitors.items():
-        if status.triggered:
-            texts.append(f"The safety rule {name} is {_said(status, 'lead')[0]}")
-        texts += [f"Safety rule {name}. {warning}" for warning in status.warnings]
-    if found.recommendation and any(status.triggered for status in found.monitors.values()):
-        texts.append("The dose below comes from the DLTs alone, and takes no account of a trigger.")
+    if found.recommendation is None:  # or else it opens with them
+        texts += found.data.state.notices
     if state := found.response_state:
         halted = [state.reason] * (state.decision in ("futility", "wait"))
         texts += [f"Response. {text}" for text in halted + state.warnings]

@@ -14,7 +14,8 @@ from bayestrial.inference.sampling import versions
 from bayestrial.reporting.document import Part
 from bayestrial.results import Text
 from bayestrial.trial.data import TrialData
-from bayestrial.trial.trial import Trial, load
+from bayestrial.trial.file import TrialFile
+from bayestrial.trial.trial import load
 
 
 def record(data: TrialData, seed: int) -> list[Part]:
@@ -47,10 +48,10 @@ def without_folders(parts: list[Part], data: TrialData) -> list[Part]:
     return [replace(p, text=shortened(p.text)) if isinstance(p, Text) else p for p in parts]
 
 
-def _trial(trial: Trial) -> tuple[str, bytes]:
+def _trial(trial: TrialFile) -> tuple[str, bytes]:
     with suppress(InputError):
-        if trial._path is not None and load(trial._path) == trial:
-            return trial._path.name, trial._path.read_bytes()
+        if trial.path is not None and load(trial.path) == trial.stated:
+            return trial.path.name, trial.path.read_bytes()
     return "The trial, as to_toml() writes it", trial.to_toml().encode()
 
 

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import cast
 
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.errors import InputError
@@ -50,12 +51,9 @@ def report(
         raise InputError(f"give a Trial, as load returns it, not a {type(trial).__name__}")
 
     def read() -> TrialData:
-        if isinstance(data, Outcomes):
-            design = trial.needs("dose_finding", trial.dose_finding)
-            return TrialData(trial, outcomes=design.prepare(data))
         if not isinstance(data, TrialData):
-            return trial.read(data)
-        if data.trial != trial:
+            return trial.patients(data)
+        if data.trial.stated != trial.stated:
             raise InputError("these patients were read for another trial; use this trial's read")
         return data.afresh()  # read afresh, so that the notes on reading are heard
 
@@ -88,7 +86,7 @@ def write_report(read: Callable[[], TrialData], path: Path, options: Options) ->
 
 
 def _design(data: TrialData, options: Options, heard: dict[str, int]) -> list[Part]:
-    parts = design_parts(data.trial, options)
+    parts = design_parts(cast(Trial, data.trial), options)
     if not parts:
         raise InputError("the trial has no section to report on; add one")
     return [Text(ADVICE), *as_text(heard, warnings=True), *parts]
@@ -97,7 +95,7 @@ def _design(data: TrialData, options: Options, heard: dict[str, int]) -> list[Pa
 def _progress(data: TrialData, options: Options, heard: dict[str, int]) -> tuple[list[Part], bool]:
     with listening() as more:
         found = find(data, options)
-        sizes = if_possible(lambda: sample_sizes(data.trial, data))
+        sizes = if_possible(lambda: sample_sizes(cast(Trial, data.trial), data))
     heard = heard | more
     fits = sample(found, options)
     top = progress.alarms(found, fits) + progress.answers(found, fits)

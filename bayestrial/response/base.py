@@ -120,8 +120,7 @@ class ResponseRule(Spec, ABC):
         Returns
         -------
         ResponseRule
-            A rule with no size takes this one. A design that has another size keeps its
-            interim looks, and moves its last look.
+            A design that has interim looks keeps them, and moves its last look.
         """
 
     @abstractmethod

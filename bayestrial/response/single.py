@@ -58,7 +58,7 @@ class Response(ResponseRule):
         return Boundary.of([patients], [failures.sum() - 1])
 
     def sized(self, patients: int) -> Self:
-        return self if self.max_patients else self.replace(max_patients=patients)
+        return self.replace(max_patients=patients)
 
     def terms(self) -> list[str]:
         if self.certainty is None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 import pandas as pd
 
 import bayestrial
-from bayestrial.results.blocks import Block, Heading, as_notebook, as_text
+from bayestrial.results.blocks import Block, Heading, Text, as_notebook, as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,7 +87,15 @@ R = TypeVar("R", bound=Result, covariant=True)
 
 
 class Results(Result, Mapping[str, R]):
-    """Results by the name of the section that gave each."""
+    """Results by the name of the section that gave each.
+
+    Attributes
+    ----------
+    notices
+        The trial's holds and warnings, which are printed first.
+    """
+
+    notices: tuple[str, ...] = ()
 
     def __init__(self, parts: Mapping[str, R]) -> None:
         self._parts = dict(parts)
@@ -135,9 +143,10 @@ class Results(Result, Mapping[str, R]):
         return self._parts
 
     def blocks(self) -> list[Block]:
-        blocks: list[Block] = []
+        blocks: list[Block] = [Text(notice, "warning") for notice in self.notices]
         for path, leaf in self.leaves():
-            blocks += [Heading(section_title(path)), *nested(leaf.blocks())]
+            own = [b for b in leaf.blocks() if not (isinstance(b, Text) and b.text in self.notices)]
+            blocks += [Heading(section_title(path)), *nested(own)]
         return blocks
 
 

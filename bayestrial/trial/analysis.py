@@ -57,7 +57,9 @@ def match_controls(
     read = _patients(subject, data)
     assert read.table is not None and section.matching is not None
     pool = read.trial.open_table(registry, read.encoding)
-    drawn = section.matching.draw(section.population(read.table), pool, seed)
+    drawn = section.matching.draw(
+        section.population(read.state.table_for(section, read.table)), pool, seed
+    )
     for warning in drawn.warnings():
         log.warning("%s", warning)
     return drawn
@@ -65,6 +67,7 @@ def match_controls(
 
 def _run(kind: str, trial: Trial | Endpoint | Summary, data: Data) -> Result:
     if isinstance(trial, Trial):
+        trial = trial.in_force(data.as_of if isinstance(data, TrialData) else None)
         sections: Mapping[str, Any] = trial.needs(f"{kind}.NAME", getattr(trial, kind))
     elif isinstance(trial, Endpoint if kind == "endpoint" else Summary):
         sections = {kind: trial}
@@ -72,10 +75,9 @@ def _run(kind: str, trial: Trial | Endpoint | Summary, data: Data) -> Result:
         raise InputError(f"give a trial or one {kind}, not {type(trial).__name__}")
     read = _patients(trial, data)
     if kind == "summary":
-        found = read.each(kind, sections, lambda s, table: s.summarise(table, read.tables))
+        found = read.summaries(sections)
     else:
-        found = read.each(kind, sections, lambda e, table: e.read(table, read.tables))
-        found = {name: sections[name].estimate(samples) for name, samples in found.items()}
+        found = {name: sections[name].estimate(s) for name, s in read.samples(sections).items()}
     if not found:
         assert read.table is not None
         wanted = dict.fromkeys(f'"{c}"' for s in sections.values() for c in s.own_columns())
@@ -83,7 +85,7 @@ def _run(kind: str, trial: Trial | Endpoint | Summary, data: Data) -> Result:
             f"{read.table.source} has no data for any {kind}. Add columns from among "
             f"{listed(wanted)}, or name your own under [columns] in the trial file."
         )
-    return Results(found) if isinstance(trial, Trial) else found[kind]
+    return read.headed(Results(found)) if isinstance(trial, Trial) else found[kind]
 
 
 def _patients(trial: object, data: Data) -> TrialData:

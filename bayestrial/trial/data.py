@@ -2,37 +2,60 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-from bayestrial import limits
 from bayestrial.data.events import Counts
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.data.table import Table
+from bayestrial.designs.base import Design
 from bayestrial.errors import log
+from bayestrial.estimators.base import Endpoint
+from bayestrial.results import Results
+from bayestrial.summaries.base import Summary
 from bayestrial.text import plural
-from bayestrial.trial.tables import TrialTables
-
-if TYPE_CHECKING:
-    from bayestrial.trial.trial import Trial
+from bayestrial.trial.file import TrialFile
+from bayestrial.trial.record import Record
+from bayestrial.trial.state import TrialState
 
 S = TypeVar("S")
+R = TypeVar("R", bound=Results[Any])
+T = TypeVar("T", bound=TrialFile)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TrialData:
-    """What has happened in a trial. Each section's data is the attribute of the same name."""
+class TrialData(Record):
+    """What has happened in a trial, as `Trial.read` gives it.
 
-    trial: "Trial"
-    table: Table | None = None
-    outcomes: Outcomes | None = None
-    encoding: str | None = None
-    further: TrialTables | None = None
+    Attributes
+    ----------
+    trial
+        The trial, with the sections that are in force.
+    as_of
+        The day at which the data were cut, if they were.
+    design
+        The dose-finding design in force.
+    dose_finding, response, monitor, endpoint
+        The data of the section of that name. Those of dose finding carry the trial's holds and
+        phase, so that whatever is computed from them obeys those.
+    """
 
-    def __post_init__(self) -> None:
-        if self.table is not None:
-            limits.at_most(len(self.table), limits.PATIENTS, f"patients in {self.table.source}")
+    @cached_property
+    def state(self) -> TrialState:
+        """The phase, the MTD, the holds and the warnings, which every command reads."""
+        return TrialState(self)
+
+    @property
+    def design(self) -> Design:
+        return self.trial.needs("dose_finding", self.trial.dose_finding)
+
+    def applied(self, trial: T) -> T:
+        """`trial` as it applies to these patients: amended, and with its response rule sized."""
+        trial = trial.in_force(self.as_of)
+        if trial.response is None or trial.expansion is None:
+            return trial
+        return trial.with_sections({"response": self.state.response_rule(trial.response)})
 
     def __repr__(self) -> str:
         if self.table is None:
@@ -41,11 +64,8 @@ class TrialData:
 
     @cached_property
     def dose_finding(self) -> Outcomes:
-        design = self.trial.needs("dose_finding", self.trial.dose_finding)
-        if self.table is not None:
-            outcomes = design.read(self.table)
-        else:
-            outcomes = design.outcomes("") if self.outcomes is None else self.outcomes
+        self.trial.needs("dose_finding", self.trial.dose_finding)
+        outcomes = self.state.outcomes
         log.info("Dose finding: read %s.", outcomes)
         return outcomes
 
@@ -54,35 +74,39 @@ class TrialData:
         rule = self.trial.needs("response", self.trial.response)
         if self.table is None:
             return Counts(events=0, patients=0)
+        self.check_cut("response", rule.sequential)
         with self.checking():
-            return rule.read(self._for(rule, self.table))
+            return rule.read(self.state.table_for(rule, self.table))
 
     @cached_property
     def monitor(self) -> dict[str, Any]:
         """Each rule's data, for the rules whose columns the table has."""
-        return self.each("monitor", self.trial.monitor, lambda rule, table: rule.read(table))
+        return self.each("monitor", self.trial.monitor, lambda rule, _: self.state.histories(rule))
 
     @cached_property
     def endpoint(self) -> dict[str, Any]:
         """Each endpoint's data, for the endpoints whose columns the table has."""
-        return self.each("endpoint", self.trial.endpoint, lambda e, t: e.read(t, self.tables))
+        return self.samples(self.trial.endpoint)
 
-    @property
-    def tables(self) -> Mapping[str, Table]:
-        """The long tables that the trial file names, each read when first used."""
-        return {} if self.further is None else self.further
+    def samples(self, endpoints: Mapping[str, Endpoint]) -> dict[str, Any]:
+        """The same for any endpoints."""
+        for timing in (timing for each in endpoints.values() for timing in each.timings()):
+            self.check_cut(timing.outcome or "", decides=False)
+        return self.each("endpoint", endpoints, lambda e, table: e.read(table, self.tables))
 
-    def tables_read(self) -> list[Table]:
-        """The patient table, and the further tables that have been used so far."""
-        further = [] if self.further is None else self.further.used()
-        return further if self.table is None else [self.table, *further]
+    def summaries(self, summaries: Mapping[str, Summary]) -> dict[str, Any]:
+        """Each of these descriptive tables that has data."""
+        if self.cut is not None and summaries:
+            self.cut.whole.warn(
+                "the descriptive tables show each column that no rule or endpoint dates as it is "
+                f"recorded now, which may be later than {self.as_of}."
+            )
+        return self.each("summary", summaries, lambda s, table: s.summarise(table, self.tables))
 
-    def afresh(self) -> "TrialData":
-        """A copy that reads each section again, and logs again what it notices."""
-        if self.further is None:
-            return replace(self)
-        further = self.further.afresh()
-        return replace(self, table=further.patient_table(), further=further)
+    def headed(self, results: R) -> R:
+        """`results` with the trial's holds and warnings at their head."""
+        results.notices = self.state.notices
+        return results
 
     def each(
         self, kind: str, sections: Mapping[str, S], read: Callable[[S, Table], Any]
@@ -94,22 +118,13 @@ class TrialData:
         found = {}
         with self.checking():
             for name, section in sections.items():
-                data = None if self.table is None else read(section, self._for(section, self.table))
+                table = None if self.table is None else self.state.table_for(section, self.table)
+                data = None if table is None else read(section, table)
                 if data is None:
                     log.info("Skipped [%s.%s]: there is no data for it.", kind, name)
                 else:
                     found[name] = data
         return found
-
-    def _for(self, section: Any, table: Table) -> Table:
-        """`table` with its doses checked and spelt one way, if `section` selects by them."""
-        design = self.trial.dose_finding
-        used = [*(section.where or ()), getattr(section, "by", None)]
-        if design is None or "dose" not in used or not table.has("dose"):
-            return table
-        positions = table.doses(design.doses, design.unit, required=False)
-        spelt = (None if at is None else str(design.doses[at]) for at in positions)
-        return table.with_cells(table.header("dose"), spelt)
 
     def checking(self) -> AbstractContextManager[None]:
         return nullcontext() if self.table is None else self.table.checking()

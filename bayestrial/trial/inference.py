@@ -41,6 +41,7 @@ def fit(
         Sampler(draws=draws, chains=chains, seed=seed),
         checked(Probability, level, "level"),
     )
+    data = subject.patients(data) if isinstance(subject, Trial) else data
     fits = {
         path: fit_subject(part, its_data, sampler.sample, level)
         for path, (part, its_data) in _sections(subject, data).items()
@@ -49,7 +50,7 @@ def fit(
         return fits[()]
     whole = Fits.from_leaves(fits)
     whole.trial_text = subject.to_toml() if isinstance(subject, Trial) else ""
-    return whole
+    return data.headed(whole) if isinstance(subject, Trial) else whole
 
 
 def sensitivity(
@@ -74,6 +75,7 @@ def sensitivity(
     """
     level = checked(Probability, level, "level")
     sampler = Sampler(draws=draws, chains=chains, seed=seed) if sample else None
+    data = subject.patients(data) if isinstance(subject, Trial) else data
     cases = {
         path: BasketCase.of(*pair) or case_of(*pair)
         for path, pair in _sections(subject, data).items()
@@ -93,13 +95,17 @@ def sensitivity(
             parts[path] = basket_study(case, grid, sets, level, sampler)
             continue
         parts[path] = study(case, grid, sets, level, sampler, cohorts, initial)
-    return parts[()] if () in parts else Results.from_leaves(parts)
+    if () in parts:
+        return parts[()]
+    whole: Results[Result] = Results.from_leaves(parts)
+    return data.headed(whole) if isinstance(subject, Trial) else whole
 
 
 def _sections(subject: Any, data: Any) -> Sections:
     """What there is to fit, by the names that lead to it."""
     if isinstance(subject, Trial):
-        return _trial_sections(subject, subject.patients(data))
+        data = subject.patients(data)
+        return _trial_sections(data.applied(subject), data)
     if isinstance(subject, Rule | Endpoint):
         found = _questions((), subject.question(data))
         if not found:

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, overload
+from typing import Any, cast, overload
 
 from bayestrial.data import cells
 from bayestrial.data.events import Counts
@@ -29,6 +29,7 @@ from bayestrial.results import Result, Results
 from bayestrial.sizing.power import Power
 from bayestrial.sizing.sample_size import SampleSize, Treated, sample_size
 from bayestrial.text import listed
+from bayestrial.trial.cutting import as_date
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Trial
 
@@ -70,6 +71,7 @@ def boundaries(subject: Rule | SequentialRule | Trial) -> Result:
         return response_design(subject)
     if not isinstance(subject, Trial):
         return rule_boundary(_one(subject, Rule, "a monitoring rule"))
+    subject = subject.in_force()
     design, rules = subject.dose_finding, subject.monitor
     parts: dict[str, Result] = {}
     if design and (table := design.decision_table()) is not None:
@@ -114,7 +116,8 @@ def monitor(
     data : path, DataFrame or TrialData
         The patient table, what `Trial.read` returns, or for one rule its own part of that.
     as_of : datetime.date or str, optional
-        All that happened after this day is ignored. The rule needs `start`.
+        All that happened after this day is ignored. The table needs `start_date`, or the
+        rule its own `start`.
 
     Returns
     -------
@@ -128,7 +131,7 @@ def monitor(
     >>> bt.monitor(rule, pd.DataFrame({"event": ["yes", "no", "yes"]})).triggered
     True
     """
-    date = _date(as_of)
+    date = as_date(as_of)
     if isinstance(subject, ResponseRule):
         return _response_state(Trial(response=subject), data, date)
     if not isinstance(subject, Trial):
@@ -136,18 +139,18 @@ def monitor(
         if not isinstance(data, Histories):
             data = _histories(Trial(monitor={"rule": rule}), data)["rule"]
         return rule_status(rule, data, date)
+    patients = _read(subject, data, date)
+    trial, table = patients.applied(subject), patients.table
     parts: dict[str, Result] = {}
-    looks, data = _sequential(subject) or isinstance(subject.response, Basket), _read(subject, data)
-    if subject.monitor or not looks:
-        for name, histories in _histories(subject, data).items():
-            with about(f"monitor.{name}"):
-                parts[name] = rule_status(subject.monitor[name], histories, date)
-    if looks and parts and (date or data.table is None or not has_responses(data.table)):
-        why = "responses have no dates" if date else "there is no data for it"
-        log.warning("The rule of [response] is NOT checked: %s.", why)
+    looks = _sequential(trial) or isinstance(trial.response, Basket)
+    for name in _histories(trial, patients) if trial.monitor or not looks else ():
+        with about(f"monitor.{name}"):
+            parts[name] = cast(Status, patients.state.status(name, trial.monitor[name]))
+    if looks and parts and (table is None or not has_responses(table)):
+        log.warning("The rule of [response] is NOT checked: there is no data for it.")
     elif looks:
-        parts[RESPONSE_DESIGN] = _response_state(subject, data, date)
-    return Results(parts)
+        parts[RESPONSE_DESIGN] = _response_state(trial, patients, None)
+    return patients.headed(Results(parts))
 
 
 def _sequential(trial: Trial) -> SequentialRule | None:
@@ -160,10 +163,10 @@ def _sequential(trial: Trial) -> SequentialRule | None:
 
 
 def _response_state(trial: Trial, data: Any, as_of: datetime.date | None) -> Result:
-    if as_of is not None:
-        raise InputError("responses have no dates, so they cannot be judged as of a date")
+    if isinstance(data, Counts) and as_of is not None:
+        raise InputError("counts have no dates, so they cannot be judged as of a date")
     if not isinstance(data, Counts):
-        patients = _read(trial, data)
+        patients = _read(trial, data, as_of)
         if patients.table is None:
             raise InputError("monitoring needs a patient table; give one")
         data = patients.response
@@ -200,12 +203,12 @@ def power(subject: Power | Trial, data: TrialData | Source | None = None) -> Res
     """
     if not isinstance(subject, Trial):
         return _sample_size(_one(subject, Power, "a Power"), _read(Trial(), data))
-    trial, parts = subject, {}
-    patients = _read(trial, data)
+    patients, parts = _read(subject, data), {}
+    trial = subject.in_force(patients.as_of)
     for name, section in trial.needs("power.NAME", trial.power).items():
         with about(f"power.{name}"):
             parts[name] = _sample_size(section, patients)
-    return Results(parts)
+    return patients.headed(Results(parts))
 
 
 @contextmanager
@@ -223,10 +226,10 @@ def _one(given: Any, kind: type, name: str) -> Any:
     return given
 
 
-def _read(trial: Trial, data: Any) -> TrialData:
+def _read(trial: Trial, data: Any, as_of: Day = None) -> TrialData:
     if isinstance(data, Histories):
         raise InputError("this is one rule's data; give the patient table, or give that one rule")
-    return data if isinstance(data, TrialData) else trial.read(data)
+    return trial.patients(data, as_of)
 
 
 def _histories(trial: Trial, data: Any) -> dict[str, Histories]:
@@ -241,16 +244,7 @@ def _histories(trial: Trial, data: Any) -> dict[str, Histories]:
             f"{patients.table.source}: no rule has data, because the events are read from "
             f"{events}. Add the column, or name your own header under [columns] in the trial file."
         )
-    return patients.each("monitor", rules, lambda rule, table: rule.read(table))
-
-
-def _date(as_of: datetime.date | str | None) -> datetime.date | None:
-    if as_of is None:
-        return None
-    try:
-        return cells.date(str(as_of.date() if isinstance(as_of, datetime.datetime) else as_of))
-    except ValueError as error:
-        raise InputError(f'the as-of date "{as_of}" {error}') from None
+    return patients.each("monitor", rules, lambda rule, _: patients.state.histories(rule))
 
 
 def _sample_size(section: Power, data: TrialData) -> SampleSize:
@@ -278,7 +272,8 @@ def _treated(section: Power, data: TrialData) -> Treated | None:
     outcomes, mtd, provisional = data.dose_finding, section.mtd, False
     if mtd is None:
         decision = design.next(outcomes)
-        mtd, provisional = decision.dose, decision.provisional or not decision.stop
+        mtd, provisional = decision.mtd, decision.mtd is None
+        mtd = decision.dose if provisional else mtd
     if mtd is None:
         raise InputError("dose finding found no safe dose, so there is no MTD to count patients at")
     try:

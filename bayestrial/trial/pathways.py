@@ -36,10 +36,9 @@ def design_and_patients(subject: Trial | Design, data: Patients) -> tuple[Design
     if not isinstance(subject, Trial):
         design = as_design(subject)
         return design, design.prepare(data)  # type: ignore[arg-type]
-    design = subject.needs("dose_finding", subject.dose_finding)
-    if isinstance(data, Outcomes):
-        return design, design.prepare(data)
-    return design, design.prepare(subject.patients(data).dose_finding)
+    read = subject.patients(data)
+    design = subject.needs("dose_finding", subject.in_force(read.as_of).dose_finding)
+    return design, design.prepare(data if isinstance(data, Outcomes) else read.dose_finding)
 
 
 @overload

@@ -1,82 +1,69 @@
 """The trial file as an object."""
 
-from dataclasses import replace
-from functools import partial
+from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
+from typing import Any
 
-from pydantic import Field, PrivateAttr, model_validator
-
-from bayestrial.designs.base import AnyDesign
-from bayestrial.errors import InputError, suggest
-from bayestrial.estimators.base import AnyEndpoint
-from bayestrial.estimators.selection import Filter, overlap
-from bayestrial.files.tables import Source, read_table
+from bayestrial.data.outcomes import Outcomes
+from bayestrial.designs.recommendation import Recommendation
+from bayestrial.errors import InputError
+from bayestrial.files.tables import Source
 from bayestrial.files.toml import read_toml
-from bayestrial.monitoring.base import AnyRule
-from bayestrial.response.base import AnyResponse
-from bayestrial.sizing.power import Power
-from bayestrial.spec import Spec
-from bayestrial.summaries.base import AnySummary
-from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown
+from bayestrial.trial.cutting import as_date
+from bayestrial.trial.data import TrialData
+from bayestrial.trial.file import DateOrder, Study, TrialFile
 
-if TYPE_CHECKING:
-    from bayestrial.data.table import Table
-    from bayestrial.trial.data import TrialData
-
-T = TypeVar("T")
-DateOrder = Literal["day_first", "month_first"]
+__all__ = ["Study", "Trial", "load"]
 
 FORMAT = 1
-_NAMED = ("monitor", "power", "endpoint", "summary")
-_OWN_COLUMNS = ("patient", "dose", "dlt", "cohort", "patients", "dlts", "response", "group")
 
 
-class Study(Spec):
-    """The priors to compare for one section: a grid to `vary`, and `named` sets of changes."""
+class Trial(TrialFile):
+    """A whole trial, as its file states it. Every section is optional.
 
-    vary: dict[str, list[Any]] = {}
-    named: dict[str, dict[str, Any]] = {}
+    Parameters
+    ----------
+    dose_finding
+        The dose-finding design.
+    expansion
+        More patients at the maximum tolerated dose, which is then fixed when dose finding ends.
+    response
+        The rule on the response rate.
+    monitor, power, endpoint, summary
+        Safety rules, sample sizes, endpoints and descriptive tables, each by a name of yours.
+    format
+        The version of the file format.
+    title
+        The trial's title, for reports.
+    date_order
+        Whether 01/02/2024 is `"day_first"` or `"month_first"`.
+    columns
+        Your header for each column name that differs from ours.
+    tables
+        Further tables, which may have several rows for a patient.
+    sensitivity
+        The priors to compare, by section.
+    rows
+        Only the rows with these values are patients.
+    known
+        For an outcome's column, the values elsewhere in the row that say it has been filled in.
+    known_after_days
+        For an outcome's column that has no dates, the days after which a data cut takes it as
+        known. By default that is the design's `window_days`.
+    amendment
+        Changes to the sections, each with its date and reason.
+    decision
+        The committee's decisions, each with its date and reason.
 
-
-class Trial(Spec):
-    """A whole trial file. Every section is optional."""
-
-    format: Literal[1] = 1
-    title: str = ""
-    date_order: DateOrder | None = None
-    columns: dict[str, str] = {}
-    tables: dict[str, LongTable] = {}
-    dose_finding: AnyDesign | None = None
-    response: AnyResponse | None = None
-    monitor: dict[str, AnyRule] = {}
-    power: dict[str, Power] = {}
-    endpoint: dict[str, AnyEndpoint] = {}
-    summary: dict[str, AnySummary] = {}
-    sensitivity: dict[str, Study] = {}
-    rows: Filter = {}
-    known: dict[str, Annotated[Filter, Field(min_length=1)]] = {}
-
-    _path: Path | None = PrivateAttr(None)
-
-    @model_validator(mode="after")
-    def _studies_have_sections(self) -> Self:
-        for name in set(self.sensitivity) - set(self._model_sections()):
-            hint = suggest(name, self._model_sections())
-            raise ValueError(f'sensitivity: there is no section "{name}". {hint}')
-        return self
-
-    @model_validator(mode="after")
-    def _joined_once(self) -> Self:
-        if twice := overlap(*(table.join for table in self.tables.values())):
-            raise ValueError(
-                f'tables: "{twice[0]}" is joined twice; give it a name of its own in each table, '
-                'with columns = { new_name = "header" }'
-            )
-        return self
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Trial) and dict(self) == dict(other)
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> design = bt.BOIN(doses=[10, 20], target=0.3, gate=[bt.Gate(dose=20, needs="committee")])
+    >>> trial = bt.Trial(dose_finding=design)
+    >>> found = trial.next(trial.outcomes("10NNN"))
+    >>> found.dose, found.decided_by
+    (10, 'gate')
+    """
 
     def read(
         self,
@@ -85,108 +72,94 @@ class Trial(Spec):
         sheet: str | None = None,
         date_order: DateOrder | None = None,
         encoding: str | None = None,
-    ) -> "TrialData":
-        """Read a patient table: a file, "-" or a DataFrame. None stands for no patients."""
-        from bayestrial.trial.data import TrialData
+        as_of: date | str | None = None,
+    ) -> TrialData:
+        """Read a patient table.
 
+        Parameters
+        ----------
+        table
+            A file, "-" for standard input, or a DataFrame. None stands for no patients.
+        sheet
+            The sheet of a workbook.
+        date_order
+            How to read 01/02/2024, if the trial file does not say.
+        encoding
+            The table's code page, such as "cp1250".
+        as_of
+            Take the trial as it stood at the end of this day.
+
+        Returns
+        -------
+        TrialData
+            Each section's data, which every function takes in place of the table.
+        """
+        day = as_date(as_of)
         if table is None:
-            return TrialData(self)
-        order = date_order or self.date_order
-        tables = TrialTables(
-            self._open(table, sheet, order, encoding),
-            self.rows,
-            self.known,
-            self.tables,
-            partial(self._open_beside, date_order=order, encoding=encoding),
-            ("dlt", *(rule.event for rule in self.monitor.values())),
-        )
-        return TrialData(self, tables.patient_table(), encoding=encoding, further=tables)
+            return TrialData(self.in_force(day), as_of=day)
+        tables = self.open_tables(table, sheet, date_order, encoding)
+        data = TrialData(self.in_force(), tables.patient_table(), encoding=encoding, further=tables)
+        return data if day is None else data.on(day)
 
-    def outcomes(self, text: str) -> "TrialData":
-        """An outcome string such as "0NN 1NT", in place of a patient table."""
-        from bayestrial.trial.data import TrialData
+    def outcomes(self, text: str) -> TrialData:
+        """Read an outcome string, in place of a patient table.
 
-        design = self.needs("dose_finding", self.dose_finding)
-        return TrialData(self, outcomes=design.outcomes(text))
+        Parameters
+        ----------
+        text
+            Cohorts such as "0NN 1NT".
 
-    def to_toml(self) -> str:
-        """The text of a trial file that loads as this trial."""
-        import tomli_w
+        Returns
+        -------
+        TrialData
+            The patients of dose finding. No other section has data.
+        """
+        trial = self.in_force()
+        design = trial.needs("dose_finding", trial.dose_finding)
+        return TrialData(trial, outcomes=design.outcomes(text))
 
-        return tomli_w.dumps({key: value for key, value in self.to_dict().items() if value})
-
-    def needs(self, name: str, section: T | None) -> T:
-        """`section`, or an error saying that the file lacks the section called `name`."""
-        if not section:
-            raise InputError(f"{self._path or 'the trial'} has no [{name}] section; add one")
-        return section
-
-    def files(self) -> list[Path]:
-        """The trial file and the tables that it names."""
-        named = [self.beside(table.file) for table in self.tables.values() if table.file]
-        return [*filter(None, [self._path]), *dict.fromkeys(named)]
-
-    def patients(self, data: Any) -> "TrialData":
+    def patients(self, data: Any, as_of: date | str | None = None) -> TrialData:
         """`data` if it has been read already, and else the table that it is or names."""
-        from bayestrial.trial.data import TrialData
+        if isinstance(data, Outcomes):
+            data = TrialData(self.in_force(), outcomes=data)
+        if not isinstance(data, TrialData):
+            return self.read(data, as_of=as_of)
+        day = as_date(as_of)
+        return data if day is None or day == data.as_of else data.on(day)
 
-        return data if isinstance(data, TrialData) else self.read(data)
-
-    def only(self, names: list[str]) -> Self:
-        """A copy with just these sections, each named by its kind, its name or "kind.name"."""
-        single = [kind for kind in ("dose_finding", "response") if getattr(self, kind)]
-        named = [(kind, name) for kind in _NAMED for name in getattr(self, kind)]
-        known = [*single, *(word for pair in named for word in (*pair, ".".join(pair)))]
-        for name in names:
-            if name not in known:
-                raise InputError(
-                    f'{self._path} has no section "{name}". {suggest(name, dict.fromkeys(known))}'
-                )
-        kept: dict[str, Any] = {kind: None for kind in single if kind not in names}
-        for kind in _NAMED:
-            sections = getattr(self, kind).items()
-            kept[kind] = {n: s for n, s in sections if {kind, n, f"{kind}.{n}"} & set(names)}
-        return self.model_copy(update=kept)
-
-    def _model_sections(self) -> list[str]:
-        """The sections that can have a prior, named as in the trial file."""
-        single = [name for name in ("dose_finding", "response") if getattr(self, name)]
-        return single + [
-            f"{kind}.{name}" for kind in ("monitor", "endpoint") for name in getattr(self, kind)
-        ]
-
-    def beside(self, name: str) -> Path:
-        return self._path.parent / name if self._path else Path(name)
-
-    def open_table(self, source: Source, encoding: str | None = None) -> "Table":
-        """A table that the trial file does not name, such as a registry, under its `columns`."""
-        return mark_unknown(self._open(source, None, self.date_order, encoding), self.known)
-
-    def _open_beside(
-        self, file: str, sheet: str | None, date_order: DateOrder | None, encoding: str | None
-    ) -> "Table":
-        return self._open(self.beside(file), sheet, date_order, encoding, file)
-
-    def _open(
+    def next(
         self,
-        source: Source,
-        sheet: str | None,
-        date_order: DateOrder | None,
-        encoding: str | None,
-        file: str | None = None,
-    ) -> "Table":
-        """Every row of a file. The headers that the trial file names help to find its own."""
-        entries = [entry for entry in self.tables.values() if entry.file == file]
-        sections: list[Any] = [*self.monitor.values(), *self.endpoint.values()]
-        named = [column for section in sections for column in section.column_names()]
-        named += [column for summary in self.summary.values() for column in summary.own_columns()]
-        spellings = [self.columns | entry.columns for entry in entries]
-        spellings += [] if file else [self.columns]
-        named += [column for entry in entries for column in (*entry.rows, *entry.join)]
-        named += [*_OWN_COLUMNS, *self.rows]
-        expected = [aliases.get(column, column) for aliases in spellings for column in named]
-        table = read_table(source, expected=expected, sheet=sheet, encoding=encoding)
-        return replace(table, aliases=self.columns, date_order=date_order)
+        table: TrialData | Outcomes | Source | None = None,
+        *,
+        as_of: date | str | None = None,
+        level: float = 0.95,
+        cap: float | None = None,
+        ratio: float | None = None,
+    ) -> Recommendation:
+        """Give the whole trial's recommendation, with its phase and any hold.
+
+        Parameters
+        ----------
+        table
+            The patient table, or what `read` or `outcomes` returned.
+        as_of
+            Take the trial as it stood at the end of this day.
+        level
+            The probability in each credible interval.
+        cap
+            The most that a second organ may receive.
+        ratio
+            This patient's dose to that organ for each unit of the trial's dose.
+
+        Returns
+        -------
+        Recommendation
+            The dose, its reason and the estimates behind it.
+        """
+        data = self.patients(table, as_of)
+        if data.trial.stated != self.stated:
+            raise InputError("these patients were read for another trial; use this trial's read")
+        return data.design.next(data.dose_finding, level=level, cap=cap, ratio=ratio)
 
 
 def load(path: str | Path) -> Trial:

@@ -1,0 +1,106 @@
+"""What the design advised before each cohort of a real trial, and where dose finding ended."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from bayestrial.data.conduct import Conduct
+from bayestrial.data.outcomes import Outcomes, Patient
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.decisions.states import States
+from bayestrial.designs.amended import before_amendment
+from bayestrial.designs.decider import Decider
+from bayestrial.designs.history import Cohort, beginning, cohorts_of
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The decision of the design of the day before `cohort` or, if that is None, after them all.
+
+    It takes any earlier patient who is pending as free of DLT, and is then not `certain`.
+    """
+
+    design: Decider
+    cohort: Cohort | None
+    decisions: Decisions
+    row: int
+    certain: bool
+
+    @property
+    def dose(self) -> int:
+        return int(self.decisions.dose[self.row])
+
+    @property
+    def selects(self) -> bool:
+        """Whether dose finding ends here, with a dose."""
+        return bool(self.decisions.ended[self.row]) and self.dose != NO_DOSE
+
+
+def past_advice(design: Decider, data: Outcomes) -> list[Advice]:
+    """The advice before each cohort and after the last, with no hold or decision applied."""
+    data = replace(data, conduct=Conduct(earlier=data.conduct.earlier))
+    older = past_advice(*before_amendment(design, data))[:-1] if data.conduct.earlier else []
+    cohorts, before = cohorts_of(design, data), [beginning(design, data)]
+    for cohort in cohorts:
+        before.append(cohort.advance(design, before[-1], cohort.counts(data, len(cohort.pending))))
+    pending = np.cumsum([0, *(len(cohort.pending) for cohort in cohorts)])
+    first = sum(cohort.judge is not None or cohort.backfill for cohort in cohorts)
+    decisions = design.decide(States.joined(before[first:]), quick=True)
+    return older + [
+        Advice(design, cohort, decisions, row, not pending[first + row])
+        for row, cohort in enumerate([*cohorts[first:], None])
+    ]
+
+
+def end_of_finding(design: Decider, data: Outcomes, decided: date | None = None) -> Outcomes | None:
+    """`data` with the patients after dose finding marked, or None if dose finding goes on.
+
+    It ends when the design of the day first selects a dose, or on the day `decided`.
+    """
+    advice = past_advice(design, data)
+    counted = [p for each in advice if each.cohort for p in each.cohort.patients]
+    end = next((at for at, each in enumerate(advice) if at and each.selects), None)
+    if end is None and decided is None:
+        return None
+    size = len(counted) if end is None else _size(design, data, advice[:end])
+    if decided is not None:
+        size = min(size, sum(p.start is None or p.start < decided for p in counted))
+    return _marked(design, data, counted[:size], counted[size:])
+
+
+def _size(design: Decider, data: Outcomes, advice: list[Advice]) -> int:
+    """The patients in these cohorts. A last one with no number has only the places it was given."""
+    cohorts = [each.cohort for each in advice if each.cohort]
+    size, last = sum(len(cohort.patients) for cohort in cohorts), advice[-1]
+    beyond = len(cohorts[-1].patients) - int(last.decisions.places[last.row])
+    if beyond <= 0 or cohorts[-1].number is not None:
+        return size
+    names = {p.name for cohort in cohorts for p in cohort.patients}
+    names |= {patient.name for patient in data.patients if patient.backfill}
+    names -= {p.name for p in cohorts[-1].patients[-beyond:]}
+    fewer = data.only(patient for patient in data.patients if patient.name in names)
+    return size - beyond * past_advice(design, fewer)[-1].selects
+
+
+def _marked(
+    design: Decider, data: Outcomes, finding: list[Patient], later: list[Patient]
+) -> Outcomes:
+    """Those who count in no decision are placed by their date, their cohort or their row."""
+    known = {p.name: False for p in finding} | {p.name: True for p in later}
+    known |= {patient.name: False for patient in data.patients if patient.backfill}
+    order = {patient.name: row for row, patient in enumerate(data.patients)}
+
+    def is_later(patient: Patient) -> bool:
+        if patient.name in known or not finding:
+            return known.get(patient.name, True)
+        last, first = finding[-1], later[0] if later else None
+        if patient.start and last.start and design.window_days:
+            watched = (patient.start - last.start).days < design.window_days
+            return not watched or bool(first and first.start and patient.start >= first.start)
+        if last.cohort is not None:
+            return patient.cohort is not None and patient.cohort > last.cohort
+        return first is not None and order.get(patient.name, 0) > order[first.name]
+
+    return data.each(lambda patient: replace(patient, expansion=is_later(patient)))

@@ -1,0 +1,223 @@
+"""The keys of a trial file, and the opening of the tables that it names."""
+
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from bayestrial.data.table import Table
+from bayestrial.errors import InputError, suggest
+from bayestrial.estimators.selection import Filter, overlap
+from bayestrial.files.tables import Source, read_table
+from bayestrial.spec import Positive, Spec
+from bayestrial.trial.committee import check_decisions
+from bayestrial.trial.events import Amendment, Decision
+from bayestrial.trial.plan import Plan, amended
+from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown
+
+T = TypeVar("T")
+DateOrder = Literal["day_first", "month_first"]
+
+_SINGLE = ("dose_finding", "response")
+_NAMED = ("monitor", "power", "endpoint", "summary")
+_OWN_COLUMNS = ("patient", "dose", "dlt", "cohort", "patients", "dlts", "response", "group")
+
+
+class Study(Spec):
+    """The priors to compare for one section: a grid to `vary`, and `named` sets of changes."""
+
+    vary: dict[str, list[Any]] = {}
+    named: dict[str, dict[str, Any]] = {}
+
+
+class TrialFile(Plan):
+    """The half of `Trial` that needs no patients."""
+
+    format: Literal[1] = 1
+    title: str = ""
+    date_order: DateOrder | None = None
+    columns: dict[str, str] = {}
+    tables: dict[str, LongTable] = {}
+    sensitivity: dict[str, Study] = {}
+    rows: Filter = {}
+    known: dict[str, Annotated[Filter, Field(min_length=1)]] = {}
+    known_after_days: dict[str, Positive] = {}
+    amendment: tuple[Amendment, ...] = Field((), max_length=100)
+    decision: tuple[Decision, ...] = Field((), max_length=1000)
+
+    _path: Path | None = PrivateAttr(None)
+    _plans: list[Plan] = PrivateAttr([])
+    _stated: Self | None = PrivateAttr(None)
+    _kept: tuple[str, ...] = PrivateAttr(())
+
+    @model_validator(mode="after")
+    def _studies_have_sections(self) -> Self:
+        for name in set(self.sensitivity) - set(self._model_sections()):
+            hint = suggest(name, self._model_sections())
+            raise ValueError(f'sensitivity: there is no section "{name}". {hint}')
+        return self
+
+    @model_validator(mode="after")
+    def _joined_once(self) -> Self:
+        if twice := overlap(*(table.join for table in self.tables.values())):
+            raise ValueError(
+                f'tables: "{twice[0]}" is joined twice; give it a name of its own in each table, '
+                'with columns = { new_name = "header" }'
+            )
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TrialFile) and dict(self) == dict(other)
+
+    @model_validator(mode="after")
+    def _can_be_conducted(self) -> Self:
+        plans: list[Plan] = [Plan.model_construct(**self.sections())]
+        for amendment in self.amendments():
+            plans.append(amended(plans[-1], amendment))
+        self._plans = plans
+        check_decisions(self.decision, self.plan_on)
+        return self
+
+    @property
+    def path(self) -> Path | None:
+        """The file that the trial was loaded from, if it was."""
+        return self._path
+
+    @property
+    def stated(self) -> Self:
+        """The whole trial as its file states it, if this is a part of it or its amended form."""
+        return self._stated or self
+
+    def amendments(self, day: date | None = None) -> list[Amendment]:
+        """The amendments made by `day`, or all of them, in order of date."""
+        made = (each for each in self.amendment if each.date <= (day or date.max))
+        return sorted(made, key=lambda amendment: amendment.date)
+
+    def plans(self, day: date | None = None) -> list[Plan]:
+        """All the sections, as first stated and then after each amendment made by `day`."""
+        return self._plans[: len(self.amendments(day)) + 1]
+
+    def plan_on(self, day: date | None) -> Plan:
+        """All the sections as they stand on `day`."""
+        return self.plans(day)[-1]
+
+    def in_force(self, as_of: date | None = None) -> Self:
+        """Apply the amendments.
+
+        Parameters
+        ----------
+        as_of
+            Later amendments are not applied. By default all are.
+
+        Returns
+        -------
+        Trial
+            The trial whose sections are those in force.
+        """
+        if not self.amendment:
+            return self
+        now = self.with_sections(self.plan_on(as_of).sections())
+        return now._limited() if self._kept else now
+
+    def with_sections(self, sections: dict[str, Any]) -> Self:
+        """A copy with these sections in place of its own, which is still `stated` as this is."""
+        copy = self.model_copy(update=sections)
+        copy._stated = self.stated
+        return copy
+
+    def open_tables(
+        self, table: Source, sheet: str | None, date_order: DateOrder | None, encoding: str | None
+    ) -> TrialTables:
+        """The patient table's file, with the further tables that the trial file names."""
+        order, whole = date_order or self.date_order, self.stated
+        return TrialTables(
+            whole._open(table, sheet, order, encoding),
+            self.rows,
+            self.known,
+            self.tables,
+            partial(whole._open_beside, date_order=order, encoding=encoding),
+            ("dlt", *(rule.event for rule in whole.monitor.values())),
+        )
+
+    def to_toml(self) -> str:
+        """The text of a trial file that loads as this trial."""
+        import tomli_w
+
+        keys = self.stated.to_dict()
+        return tomli_w.dumps({key: value for key, value in keys.items() if value})
+
+    def needs(self, name: str, section: T | None) -> T:
+        """`section`, or an error saying that the file lacks the section called `name`."""
+        if not section:
+            raise InputError(f"{self._path or 'the trial'} has no [{name}] section; add one")
+        return section
+
+    def files(self) -> list[Path]:
+        """The trial file and the tables that it names."""
+        named = [self.beside(table.file) for table in self.tables.values() if table.file]
+        return [*filter(None, [self._path]), *dict.fromkeys(named)]
+
+    def only(self, names: list[str]) -> Self:
+        """A copy with just these sections, each named by its kind, its name or "kind.name"."""
+        single = [kind for kind in _SINGLE if getattr(self, kind)]
+        named = [(kind, name) for kind in _NAMED for name in getattr(self, kind)]
+        known = [*single, *(word for pair in named for word in (*pair, ".".join(pair)))]
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f'{self._path} has no section "{name}". {suggest(name, dict.fromkeys(known))}'
+                )
+        copy = self.with_sections({})
+        copy._kept = tuple(names)
+        return copy._limited()
+
+    def _limited(self) -> Self:
+        names = self._kept
+        kept: dict[str, Any] = {kind: None for kind in _SINGLE if kind not in names}
+        for kind in _NAMED:
+            sections = getattr(self, kind).items()
+            kept[kind] = {n: s for n, s in sections if {kind, n, f"{kind}.{n}"} & set(names)}
+        return self.model_copy(update=kept)
+
+    def _model_sections(self) -> list[str]:
+        """The sections that can have a prior, named as in the trial file."""
+        single = [name for name in _SINGLE if getattr(self, name)]
+        return single + [
+            f"{kind}.{name}" for kind in ("monitor", "endpoint") for name in getattr(self, kind)
+        ]
+
+    def beside(self, name: str) -> Path:
+        return self._path.parent / name if self._path else Path(name)
+
+    def open_table(self, source: Source, encoding: str | None = None) -> Table:
+        """A table that the trial file does not name, such as a registry, under its `columns`."""
+        return mark_unknown(self._open(source, None, self.date_order, encoding), self.known)
+
+    def _open_beside(
+        self, file: str, sheet: str | None, date_order: DateOrder | None, encoding: str | None
+    ) -> Table:
+        return self._open(self.beside(file), sheet, date_order, encoding, file)
+
+    def _open(
+        self,
+        source: Source,
+        sheet: str | None,
+        date_order: DateOrder | None,
+        encoding: str | None,
+        file: str | None = None,
+    ) -> Table:
+        """Every row of a file. The headers that the trial file names help to find its own."""
+        entries = [entry for entry in self.tables.values() if entry.file == file]
+        sections: list[Any] = [*self.monitor.values(), *self.endpoint.values()]
+        named = [column for section in sections for column in section.column_names()]
+        named += [column for summary in self.summary.values() for column in summary.own_columns()]
+        spellings = [self.columns | entry.columns for entry in entries]
+        spellings += [] if file else [self.columns]
+        named += [column for entry in entries for column in (*entry.rows, *entry.join)]
+        named += [*_OWN_COLUMNS, *self.rows]
+        expected = [aliases.get(column, column) for aliases in spellings for column in named]
+        table = read_table(source, expected=expected, sheet=sheet, encoding=encoding)
+        return replace(table, aliases=self.columns, date_order=date_order)
