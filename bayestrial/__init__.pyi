@@ -24,8 +24,12 @@ from .designs.three_plus_three import ThreePlusThree as ThreePlusThree
 from .designs.tite_boin import TiteBOIN as TiteBOIN
 from .errors import InputError as InputError
 from .estimators.matched import Matched as Matched
+from .estimators.matched import MatchedResult as MatchedResult
+from .estimators.matching import MatchedControls as MatchedControls
 from .estimators.proportion import Proportion as Proportion
+from .estimators.proportion import ProportionResult as ProportionResult
 from .estimators.time_to_event import TimeToEvent as TimeToEvent
+from .estimators.time_to_event import TimeToEventResult as TimeToEventResult
 from .extending import register as register
 from .inference.saving import load_fit as load_fit
 from .models.average import AverageCurve as AverageCurve
@@ -101,6 +105,7 @@ from .rules.stopping import TooToxic as TooToxic
 from .rules.titration import Titration as Titration
 from .sizing.power import Power as Power
 from .sizing.sample_size import SampleSize as SampleSize
+from .summaries.base import SummaryResult as SummaryResult
 from .trial.analysis import endpoints as endpoints
 from .trial.analysis import match_controls as match_controls
 from .trial.analysis import summarise as summarise
@@ -117,5 +122,6 @@ from .trial.pathways import pathways as pathways
 from .trial.planning import operating_characteristics as operating_characteristics
 from .trial.trial import Trial as Trial
 from .trial.trial import load as load
+from .validation.record import Validation as Validation
 from .validation.run import validate as validate
 from .version import __version__ as __version__

@@ -58,6 +58,7 @@ class FollowUp(Spec):
 
     @property
     def competes(self) -> bool:
+        """Whether there are competing events."""
         return bool(self.competing or self.competing_dates)
 
     def timings(self) -> list[Timing]:
@@ -68,6 +69,7 @@ class FollowUp(Spec):
         ]
 
     def own_columns(self) -> list[str]:
+        """The columns of the patient table that hold the outcome."""
         dates = [self.start, self.end, *self.event_dates, *self.competing_dates]
         return list(filter(None, [self.days, self.status, *dates]))
 

@@ -24,7 +24,39 @@ from bayestrial.text import listed, percent, plural
 
 
 class Matched(Binary):
-    """Each patient and their rows in the long table `controls` are one matched set."""
+    """A proportion, compared with that among matched controls (Cochran-Mantel-Haenszel).
+
+    Parameters
+    ----------
+    column : str
+        The column of outcomes.
+    yes, no : sequence, optional
+        The values that count as each, where the column does not say yes or no.
+    controls : str
+        The name of a long table with a row for each control, whose `patient` is the patient that
+        they match.
+    continuity_correction : bool, default False
+        Whether the test is corrected for continuity.
+    matching : dict, optional
+        How `match_controls` draws controls: up to `ratio` for each patient, equal in the columns
+        `exact`, and no further away than `within`.
+    title : str, optional
+        The table's caption.
+    where : dict, optional
+        The patients to use: the wanted value, or values, of each column.
+    by : str, optional
+        A column, each of whose values is estimated apart.
+    blank_is_no : sequence of str, optional
+        The columns in which a blank means no.
+    level : float, default 0.95
+        The probability in each two-sided interval.
+    kind : str, optional
+        The name of this kind of endpoint in a trial file.
+
+    Examples
+    --------
+    >>> alive = bt.Matched(column="alive", controls="registry")
+    """
 
     kind: Literal["matched"] = "matched"
     controls: str
@@ -97,7 +129,19 @@ def mantel_haenszel(cells: Array, level: float, correction: bool) -> dict[str, f
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MatchedResult(Result):
-    """`estimates` has a row for each group. `unmatched` patients have no control to compare."""
+    """The comparison of patients with their matched controls.
+
+    Attributes
+    ----------
+    endpoint : Matched
+        The endpoint.
+    estimates : pandas.DataFrame
+        A row for each group, with the common odds ratio, its limits and the test.
+    pending : tuple of str
+        The patients who were left out, with no outcome yet.
+    unmatched : tuple of str
+        The patients who were left out, with no control to compare.
+    """
 
     endpoint: Matched
     estimates: pd.DataFrame

@@ -93,7 +93,23 @@ class Matching(Spec):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MatchedControls(Result):
-    """`controls` is the long table that a matched endpoint reads: a row for each control."""
+    """The controls that were drawn from a registry.
+
+    Attributes
+    ----------
+    matching : Matching
+        How they were drawn.
+    controls : pandas.DataFrame
+        A row for each control: the long table that a matched endpoint reads.
+    patients : int
+        The number of patients for whom controls were sought.
+    short : dict
+        The number of controls of each patient who has fewer than were wanted.
+    incomplete : int
+        The number of controls passed over for a blank in a column to match on.
+    seed : int
+        The seed that settled ties.
+    """
 
     matching: Matching
     controls: pd.DataFrame
@@ -111,6 +127,7 @@ class MatchedControls(Result):
         return head | {"short": self.short, "controls": self.controls}
 
     def warnings(self) -> list[str]:
+        """Sentences on the patients who are short of controls, and on those passed over."""
         found = []
         if self.short:
             counts = listed(f"{patient} ({count})" for patient, count in self.short.items())

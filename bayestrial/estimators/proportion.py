@@ -48,6 +48,7 @@ class Binary(Endpoint):
         return [self.column]
 
     def read_events(self, table: Table) -> pd.Series:
+        """Whether each row has the outcome; missing where that is not known yet."""
         if not self.yes:
             return table.flags(self.column)
         values = table.choice(self.column, [*self.yes, *self.no])
@@ -55,7 +56,42 @@ class Binary(Endpoint):
 
 
 class Proportion(Binary):
-    """The share of patients with an outcome. The test is one-sided, at (1 - level) / 2."""
+    """The proportion of patients with an outcome, with exact limits.
+
+    The test against a benchmark is one-sided, at (1 - `level`) / 2.
+
+    Parameters
+    ----------
+    column : str
+        The column of outcomes.
+    yes, no : sequence, optional
+        The values that count as each, where the column does not say yes or no.
+    benchmark : float or dict, optional
+        The rate to beat; or a `column` and the `rates` for its values, which are averaged over the
+        patients analysed.
+    higher_is_better : bool, optional
+        The direction of the test, which a benchmark needs.
+    test : {"exact", "chi_square"}, default "exact"
+        The exact binomial test, or the chi-square test with no continuity correction.
+    prior : Beta, optional
+        The prior on the proportion; by default Beta(1, 1).
+    title : str, optional
+        The table's caption.
+    where : dict, optional
+        The patients to use: the wanted value, or values, of each column.
+    by : str, optional
+        A column, each of whose values is estimated apart.
+    blank_is_no : sequence of str, optional
+        The columns in which a blank means no.
+    level : float, default 0.95
+        The probability in each two-sided interval.
+    kind : str, optional
+        The name of this kind of endpoint in a trial file.
+
+    Examples
+    --------
+    >>> response = bt.Proportion(column="response", yes=["CR", "PR"], no=["SD", "PD"])
+    """
 
     kind: Literal["proportion"] = "proportion"
     benchmark: Benchmark | None = None
@@ -71,6 +107,7 @@ class Proportion(Binary):
 
     @property
     def model(self) -> BetaBinomial:
+        """The Bayesian model."""
         return BetaBinomial(prior=self.prior)
 
     def read(self, table: Table, tables: Tables) -> Samples | None:
@@ -139,7 +176,17 @@ def _counts(sample: Sample) -> Counts:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProportionResult(Result):
-    """`estimates` has a row for each group."""
+    """The estimates of a proportion.
+
+    Attributes
+    ----------
+    endpoint : Proportion
+        The endpoint.
+    estimates : pandas.DataFrame
+        A row for each group, with confidence limits, the posterior and any test.
+    pending : tuple of str
+        The patients who were left out, with no outcome yet.
+    """
 
     endpoint: Proportion
     estimates: pd.DataFrame

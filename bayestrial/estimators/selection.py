@@ -80,6 +80,7 @@ class Selection(Spec):
     blank_is_no: tuple[str, ...] = ()
 
     def population(self, table: Table) -> Population:
+        """The patients whom `where` chooses, in the groups of `by`."""
         chosen = pick(blank_as_no(table, self.blank_is_no), self.where)
         rows = chosen.frame.index
         group = labels(chosen, self.by).fillna(BLANK) if self.by else pd.Series(ALL, rows, object)

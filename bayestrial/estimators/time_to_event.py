@@ -36,7 +36,58 @@ _NAMES = {"survival": "survival", "incidence": "the cumulative incidence"}
 
 
 class TimeToEvent(Endpoint, FollowUp):
-    """The time to the first of some events. The verdict is for the first day in `at`."""
+    """The time to the first of some events: survival, or cumulative incidence.
+
+    Times come either from `days` and `status`, or from `start`, `end` and the dates of events.
+
+    Parameters
+    ----------
+    at : sequence of float
+        The landmark days. The verdict against a benchmark is for the first.
+    days, status : str, optional
+        The columns of days of follow-up, and of what ended it.
+    event, competing, censored : sequence, optional
+        The values of `status` that have each meaning.
+    start, end : str, optional
+        The columns of the dates of entry and of last contact.
+    event_dates, competing_dates : sequence of str, optional
+        Columns of dates, the earliest of which ends the time.
+    same_day : {"event", "competing"}, optional
+        Which counts when both fall on one day. Without it, that is an error.
+    recovery : dict, optional
+        Makes the recovery of a count, in a table of serial values, the event.
+    measure : {"survival", "incidence"}, optional
+        By default incidence, where there are competing events or a recovery.
+    interval : {"log-log", "log", "linear"}, default "log-log"
+        The scale of the confidence limits.
+    variance_method : {"delta", "aalen"}, default "delta"
+        The variance of a cumulative incidence.
+    benchmark : float or dict, optional
+        The rate to beat; or a `column` and the `rates` for its values, which are averaged over the
+        patients analysed.
+    higher_is_better : bool, optional
+        By default a recovery is good, and every other event is bad.
+    breaks : sequence of float, optional
+        The days at which the Bayesian model's hazards may change; by default the landmarks.
+    prior : Gamma, optional
+        The prior on each hazard, in events a patient-year; by default Gamma(0.5, 0.1).
+    title : str, optional
+        The table's caption.
+    where : dict, optional
+        The patients to use: the wanted value, or values, of each column.
+    by : str, optional
+        A column, each of whose values is estimated apart.
+    blank_is_no : sequence of str, optional
+        The columns in which a blank means no.
+    level : float, default 0.95
+        The probability in each two-sided interval.
+    kind : str, optional
+        The name of this kind of endpoint in a trial file.
+
+    Examples
+    --------
+    >>> death = bt.TimeToEvent(days="days", status="died", event=[1], censored=[0], at=[100])
+    """
 
     kind: Literal["time_to_event"] = "time_to_event"
     at: tuple[Positive, ...] = Field(min_length=1, max_length=50)
@@ -79,6 +130,7 @@ class TimeToEvent(Endpoint, FollowUp):
 
     @property
     def model(self) -> PiecewiseHazard:
+        """The Bayesian model, whose window ends at the latest landmark."""
         return PiecewiseHazard(
             window_days=max(self.at),
             breaks=tuple(sorted(self.at)[:-1]) if self.breaks is None else self.breaks,
@@ -199,10 +251,22 @@ def _stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeToEventResult(Result):
-    """Every frame has a `group` column.
+    """The estimates of a time-to-event endpoint. Every table has a `group` column.
 
-    `estimates` has a row for each landmark, and `curves` one for each step, from day 0, with
-    limits and numbers at risk. `groups` holds counts and medians; `times`, each patient's time.
+    Attributes
+    ----------
+    endpoint : TimeToEvent
+        The endpoint.
+    estimates : pandas.DataFrame
+        A row for each landmark, with confidence limits, the posterior and any verdict.
+    curves : pandas.DataFrame
+        A row for each step of the curve, from day 0, with limits and numbers at risk.
+    groups : pandas.DataFrame
+        The counts of patients and events, and the median times.
+    times : pandas.DataFrame
+        Each patient's `days`, and the `cause` that ended them.
+    pending : tuple of str
+        The patients who were left out, with no outcome yet.
     """
 
     endpoint: TimeToEvent

@@ -41,7 +41,8 @@ class Summary(Selection, ABC):
         return ()
 
     @abstractmethod
-    def summarise_patients(self, people: Population, tables: Tables) -> "SummaryResult": ...
+    def summarise_patients(self, people: Population, tables: Tables) -> "SummaryResult":
+        """The summary of the patients whom `where` has chosen."""
 
     def grid(
         self,
@@ -81,6 +82,7 @@ class Labelled(Summary):
     labels: dict[str, str] = {}
 
     def label(self, column: str) -> str:
+        """The name under which `column` is printed."""
         return self.labels.get(column, heading(column))
 
     def check_labels(self, columns: Sequence[str], keys: str) -> None:

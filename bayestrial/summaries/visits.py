@@ -39,6 +39,7 @@ class ByVisit(LongSummary):
         return self
 
     def visit_of(self, long: Table) -> pd.Series:
+        """Each row's visit, which a patient may have only once."""
         if self.visits:
             visit = long.choice(self.visit, self.visits, required=True)
         else:
@@ -47,6 +48,7 @@ class ByVisit(LongSummary):
         return visit
 
     def visit_order(self, records: pd.DataFrame) -> list[Any]:
+        """The visits, in the order in which they are shown."""
         return list(self.visits) or in_order(records["visit"])
 
 

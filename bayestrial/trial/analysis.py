@@ -5,11 +5,13 @@ from typing import Any, overload
 
 from bayestrial.errors import InputError, log
 from bayestrial.estimators.base import Endpoint
-from bayestrial.estimators.matched import Matched
+from bayestrial.estimators.matched import Matched, MatchedResult
 from bayestrial.estimators.matching import MatchedControls
+from bayestrial.estimators.proportion import Proportion, ProportionResult
+from bayestrial.estimators.time_to_event import TimeToEvent, TimeToEventResult
 from bayestrial.files.tables import Source
 from bayestrial.results import Result, Results
-from bayestrial.summaries.base import Summary
+from bayestrial.summaries.base import Summary, SummaryResult
 from bayestrial.text import listed
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Trial
@@ -20,23 +22,63 @@ Data = TrialData | Source
 @overload
 def endpoints(subject: Trial, data: Data) -> Results: ...
 @overload
+def endpoints(subject: TimeToEvent, data: Data) -> TimeToEventResult: ...
+@overload
+def endpoints(subject: Proportion, data: Data) -> ProportionResult: ...
+@overload
+def endpoints(subject: Matched, data: Data) -> MatchedResult: ...
+@overload
 def endpoints(subject: Endpoint, data: Data) -> Result: ...
 def endpoints(subject: Trial | Endpoint, data: Data) -> Result:
-    """Estimate each `[endpoint.NAME]` of a trial, by name; or one endpoint alone.
+    """Estimate survival, cumulative incidence or proportions, or compare matched controls.
 
-    `data` is a patient table (a file or a DataFrame), or what `Trial.read` made of one.
+    Parameters
+    ----------
+    subject : Trial, TimeToEvent, Proportion or Matched
+        A trial, for each of its `[endpoint.NAME]` sections, or one endpoint.
+    data : path, pandas.DataFrame or TrialData
+        The patient table, or what `Trial.read` made of it.
+
+    Returns
+    -------
+    TimeToEventResult, ProportionResult or MatchedResult
+        For a trial, a mapping of these by name.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> patients = pd.DataFrame({"response": ["yes", "no", "no", "no"]})
+    >>> bt.endpoints(bt.Proportion(column="response"), patients).table["estimate"].item()
+    0.25
     """
     return _run("endpoint", subject, data)
 
 
 @overload
-def summarise(subject: Trial, data: Data) -> Results: ...
+def summarise(subject: Trial, data: Data) -> Results[SummaryResult]: ...
 @overload
-def summarise(subject: Summary, data: Data) -> Result: ...
+def summarise(subject: Summary, data: Data) -> SummaryResult: ...
 def summarise(subject: Trial | Summary, data: Data) -> Result:
-    """Make each `[summary.NAME]` table of a trial, by name; or one summary alone.
+    """Make descriptive tables.
 
-    `data` is a patient table (a file or a DataFrame), or what `Trial.read` made of one.
+    Parameters
+    ----------
+    subject : Trial or one of its summaries
+        A trial, for each of its `[summary.NAME]` sections, or one such section.
+    data : path, pandas.DataFrame or TrialData
+        The patient table, or what `Trial.read` made of it.
+
+    Returns
+    -------
+    SummaryResult
+        For a trial, a mapping of these by name.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = bt.Trial(summary={"baseline": {"kind": "characteristics", "numbers": ["age"]}})
+    >>> bt.summarise(trial, pd.DataFrame({"age": [50, 60]}))["baseline"].table["mean"].item()
+    55.0
     """
     return _run("summary", subject, data)
 
@@ -44,7 +86,24 @@ def summarise(subject: Trial | Summary, data: Data) -> Result:
 def match_controls(
     subject: Trial | Matched, data: Data, registry: Source, seed: int = 1
 ) -> MatchedControls:
-    """Draw controls from `registry`, a table with a row for each, by an endpoint's `matching`."""
+    """Draw matched controls from a registry.
+
+    Parameters
+    ----------
+    subject : Trial or Matched
+        An endpoint with `matching`, or a trial that has one.
+    data : path, pandas.DataFrame or TrialData
+        The patient table, or what `Trial.read` made of it.
+    registry : path or pandas.DataFrame
+        A table with a row for each possible control.
+    seed : int, default 1
+        The seed that settles ties between equally near controls.
+
+    Returns
+    -------
+    MatchedControls
+        The controls, each used once.
+    """
     sections = subject.endpoint if isinstance(subject, Trial) else {"endpoint": subject}
     able = {n: e for n, e in sections.items() if isinstance(e, Matched) and e.matching is not None}
     if not able:

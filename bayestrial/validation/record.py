@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bayestrial.results import Block, Grid, Heading, Result, Text
-from bayestrial.text import plural
+from bayestrial.text import plural, rounded
 from bayestrial.validation.published import Stated
 from bayestrial.validation.verdicts import Figure, Verdict, is_number
 
@@ -31,7 +31,19 @@ class Document:
 
 @dataclass(frozen=True, repr=False)
 class Validation(Result):
-    """Every published figure beside the computed one. `passed` is false if any has failed."""
+    """Every published figure beside the computed one. `passed` is false if any has failed.
+
+    Attributes
+    ----------
+    documents : list
+        For each file of figures: its `name`, its `source`, and the verdicts on its `figures`.
+    folder : pathlib.Path
+        Where the worked trials were read.
+    seed : int
+        The seed of every figure that was simulated or sampled.
+    versions : dict
+        The versions of bayestrial, its libraries and the system.
+    """
 
     documents: list[Document]
     folder: Path
@@ -40,6 +52,7 @@ class Validation(Result):
 
     @property
     def counts(self) -> dict[str, int]:
+        """The number of figures with each verdict."""
         return _counts([figure for document in self.documents for figure in document.figures])
 
     @property
@@ -150,4 +163,4 @@ def _shown(value: Any, like: Stated | None) -> str:
     if like is None or like.step is None:
         return f"{value:g}"
     decimals = len(like.written.removesuffix("%").partition(".")[2]) + 2
-    return format(value, f".{decimals}{'%' if like.written.endswith('%') else 'f'}")
+    return rounded(value, f".{decimals}{'%' if like.written.endswith('%') else 'f'}")

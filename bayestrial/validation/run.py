@@ -21,10 +21,22 @@ FIGURES_FILE, CONTENTS_FILE = "published.toml", "contents.toml"
 
 
 def validate(folder: str | Path | None = None, *, seed: int = 1) -> Validation:
-    """Recompute the published figures of the installed worked trials, or of those in `folder`.
+    """Recompute the published figures of the worked trials.
 
-    `folder` may also be one worked trial. A figure that differs or cannot be computed raises
-    nothing: it is recorded, and the result's `passed` is false.
+    A figure that differs or cannot be computed raises nothing: it is recorded, and the `passed` of
+    the result is false.
+
+    Parameters
+    ----------
+    folder : path, optional
+        One worked trial, or a folder of them; by default those that are installed.
+    seed : int, default 1
+        The seed of every figure that is simulated or sampled.
+
+    Returns
+    -------
+    Validation
+        Every published figure beside the computed one.
     """
     seed = checked(Annotated[int, Field(ge=0, lt=2**32)], seed, "seed")
     home = (_installed() if folder is None else Path(folder)).resolve()
