@@ -31,7 +31,14 @@ from .estimators.proportion import ProportionResult as ProportionResult
 from .estimators.time_to_event import TimeToEvent as TimeToEvent
 from .estimators.time_to_event import TimeToEventResult as TimeToEventResult
 from .extending import register as register
-from .inference.saving import load_fit as load_fit
+from .inference.basket_fit import BasketFit as BasketFit
+from .inference.check import Check as Check
+from .inference.dose_fit import DoseFit as DoseFit
+from .inference.fit import Fit as Fit
+from .inference.fit import Fits as Fits
+from .inference.loading import load_fit as load_fit
+from .inference.question_fit import QuestionFit as QuestionFit
+from .inference.response_fit import ResponseFit as ResponseFit
 from .models.average import AverageCurve as AverageCurve
 from .models.babb import BabbCurve as BabbCurve
 from .models.beta_binomial import BetaBinomial as BetaBinomial

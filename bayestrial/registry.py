@@ -48,18 +48,7 @@ class Kinds:
 
     @cached_property
     def _classes(self) -> list[Any]:
-        found: list[Any] = []
-        for entry in pkgutil.iter_modules(import_module(self._package).__path__):
-            module = import_module(f"{self._package}.{entry.name}")
-            found += [
-                value
-                for value in vars(module).values()
-                if inspect.isclass(value)
-                and value.__module__ == module.__name__
-                and self.base in value.__mro__
-                and not inspect.isabstract(value)
-            ]
-        return found
+        return own_classes(self._package, self.base)
 
     @cached_property
     def own(self) -> dict[str, list[Any]]:
@@ -163,6 +152,22 @@ class AnyKind:
 def family_of(value: Any) -> Kinds | None:
     """The family that `value` is a kind of, if any."""
     return next((kinds for kinds in FAMILIES if isinstance(value, kinds.base)), None)
+
+
+def own_classes(package: str, base: type) -> list[Any]:
+    """The classes in the modules of `package` that derive from `base` and are not abstract."""
+    found: list[Any] = []
+    for entry in pkgutil.iter_modules(import_module(package).__path__):
+        module = import_module(f"{package}.{entry.name}")
+        found += [
+            value
+            for value in vars(module).values()
+            if inspect.isclass(value)
+            and value.__module__ == module.__name__
+            and base in value.__mro__
+            and not inspect.isabstract(value)
+        ]
+    return found
 
 
 def check_registered(value: Any) -> None:

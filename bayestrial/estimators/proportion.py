@@ -216,8 +216,8 @@ class ProportionResult(Result):
         labels = {
             "events": "Yes",
             "mean": "Posterior mean",
-            "hdi_lower": "HDI lower",
-            "hdi_upper": "HDI upper",
+            "hdi_lower": "HPD lower",
+            "hdi_upper": "HPD upper",
         }
         method = f"Two-sided {percent(spec.level)} Clopper-Pearson limits."
         return [

@@ -201,14 +201,11 @@ class TimeToEvent(Endpoint, FollowUp):
         found = curves.on_days(curve, days)
         posterior = question.model.exact(question.data)
         mean = posterior.curve_moments(days)[self.reported][0]
-        below = np.linspace(0, 1 - self.level, 501)
-        ends = np.minimum(np.append(below, below + self.level), 1)
-        lower, upper = np.split(posterior.quantile(ends, days, question.cause), 2)
-        shortest = (upper - lower).argmin(axis=0), np.arange(len(days))
+        lower, upper = posterior.hpd(self.level, days, question.cause)
         bayes: dict[str, Array] = {
             "mean": np.atleast_2d(mean)[0],
-            "hdi_lower": lower[shortest],
-            "hdi_upper": upper[shortest],
+            "hdi_lower": lower,
+            "hdi_upper": upper,
         }
         found |= {k: np.where(found["estimable"], v, np.nan) for k, v in bayes.items()}
         if self.benchmark is None:
@@ -310,8 +307,8 @@ class TimeToEventResult(Result):
         labels = {
             "se": "SE",
             "mean": "Posterior mean",
-            "hdi_lower": "HDI lower",
-            "hdi_upper": "HDI upper",
+            "hdi_lower": "HPD lower",
+            "hdi_upper": "HPD upper",
         }
         labels |= {"median_days": "Median day", "median_lower": "Lower", "median_upper": "Upper"}
         labels |= {"median_followup_days": "Median follow-up", "estimate": spec.reported.title()}

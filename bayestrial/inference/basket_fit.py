@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from bayestrial.data.events import Counts
 from bayestrial.inference.fit import Fit
+from bayestrial.response.base import AnyResponse
 from bayestrial.response.basket import Basket
 from bayestrial.response.basket_state import BasketState
 from bayestrial.results import Block
@@ -28,6 +29,14 @@ class BasketFit(Fit):
     subject: Basket
     data: Counts
 
+    takes: ClassVar[type] = Basket
+    saved_as = {**Fit.saved_as, "response": AnyResponse}
+
+    @classmethod
+    def data_for(cls, subject: Basket, data: Any) -> Counts:
+        """The counts, with every planned group."""
+        return subject.prepare(super().data_for(subject, data))
+
     @cached_property
     def state(self) -> BasketState:
         return BasketState(self.subject, self.data, self.level)
@@ -46,7 +55,4 @@ class BasketFit(Fit):
         return exact | super().content()
 
     def _answer(self) -> list[Block]:
-        return [
-            *self.state.blocks(),
-            self._diagnostics(self._summary.loc[["centre", "spread", "rate"]]),
-        ]
+        return self.state.blocks()

@@ -22,7 +22,23 @@ PROBABILITIES = ("rate", "response_rate", "survival", "incidence", "centre")
 
 @dataclass(frozen=True)
 class Check:
-    """`max_z` is the largest gap from the exact posterior, in Monte Carlo standard errors."""
+    """Whether the sampler converged, and whether its draws agree with the exact posterior.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every test was passed.
+    failures : list of str
+        What is wrong, if anything is.
+    max_z : float
+        The largest gap from the exact posterior, in Monte Carlo standard errors.
+    max_r_hat : float
+        The largest R-hat of any variable.
+    min_ess : float
+        The least effective sample size, in the bulk or the tails.
+    divergences : int
+        How many of the sampler's trajectories diverged.
+    """
 
     max_z: float
     max_r_hat: float

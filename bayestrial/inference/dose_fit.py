@@ -2,33 +2,67 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bayestrial.data.outcomes import Outcomes
-from bayestrial.designs.base import Design
+from bayestrial.decisions.decisions import Decisions
+from bayestrial.designs.base import AnyDesign, Design
+from bayestrial.designs.cautions import cautions
 from bayestrial.designs.history import replay, select_now
+from bayestrial.designs.misfit import predictive_check
 from bayestrial.designs.recommendation import dose_label, informed
-from bayestrial.inference.fit import Fit
+from bayestrial.inference.fit import EXACT, Fit
 from bayestrial.inference.mtd import continuous_mtd, likelihood_mtd
 from bayestrial.models.logistic2 import Logistic2Curve
 from bayestrial.results import Block, Grid, Text
-from bayestrial.text import chance
+from bayestrial.text import chance, percent
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class DoseFit(Fit):
-    """Means and HDIs are sampled. Probabilities and the MTD are exact, so no seed moves them."""
+    """The fit of a dose-finding design. It has all that a `Fit` has.
+
+    Attributes
+    ----------
+    mtd : dict
+        The `dose` that the design selects as the maximum tolerated dose on these data, with the
+        `reason`, and the posterior `median` of that dose.
+    warnings : tuple of str
+        Every warning that `next` gives on the same data, and any about the dose selected.
+    table : pandas.DataFrame
+        A row for each dose. `mean`, `hdi_lower` and `hdi_upper` are sampled. All else is exact:
+        `exact_mean` and `median`; the highest posterior density interval, `hpd_lower` to
+        `hpd_upper`; the equal-tailed interval, `lower` to `upper`; and the probabilities.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> curve = bt.PowerCurve(skeleton=[0.1, 0.25, 0.4])
+    >>> design = bt.CRM(doses=[10, 20, 40], target=0.25, model=curve)
+    >>> bt.fit(design, "10NNN 20NNNT 40NTT").mtd["dose"]
+    20
+    """
 
     subject: Design
     data: Outcomes
+
+    takes: ClassVar[type] = Design
+    saved_as = {**Fit.saved_as, "design": AnyDesign}
+
+    @classmethod
+    def data_for(cls, subject: Design, data: Any) -> Outcomes:
+        """The patients, as the design reads them."""
+        return subject.prepare(data)
 
     @cached_property
     def _doses(self) -> pd.DataFrame:
         design, exact = self.subject, self._exact
         above_low, above_high = map(exact.p_above, design.interval)
+        hpd_lower, hpd_upper = exact.hpd(self.level)
+        median, lower, upper = exact.quantile([0.5, (1 - self.level) / 2, (1 + self.level) / 2])
         return pd.concat([self.data.by_dose(), self._sampled("rate")], axis=1).assign(
             plugin=exact.plugin,
             p_mtd=exact.p_mtd(design.target),
@@ -36,13 +70,37 @@ class DoseFit(Fit):
             p_underdose=1 - above_low,
             p_target=np.maximum(above_low - above_high, 0),
             p_overdose=above_high,
+            hpd_lower=hpd_lower,
+            hpd_upper=hpd_upper,
+            median=median,
+            lower=lower,
+            upper=upper,
+            p_predictive=predictive_check(exact, self.data),
         )
+
+    @cached_property
+    def _selection(self) -> Decisions:
+        return select_now(self.subject, self.data, replay(self.subject, self.data))
+
+    @cached_property
+    def _warnings(self) -> dict[str, bool]:
+        """Each warning, and whether it is only about the next dose of a trial that goes on."""
+        own = cautions(self.subject, self.data, self._selection)
+        if not self.data.ordered:  # there is then no next dose
+            return dict.fromkeys(own, False)
+        advice = self.subject.next(self.data)
+        if advice.stop:
+            return dict.fromkeys(advice.warnings, False)
+        return {warning: warning not in own for warning in [*advice.warnings, *own]}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._warnings)
 
     @cached_property
     def mtd(self) -> dict[str, Any]:
         """The `dose` that the design selects now, with the `reason`, and the posterior `median`."""
-        design = self.subject
-        decisions = select_now(design, self.data, replay(design, self.data))
+        design, decisions = self.subject, self._selection
         found = {"dose": design.dose_at(decisions.dose[0]), "reason": decisions.reason(0)}
         if not isinstance(self.model, Logistic2Curve):
             return found | {
@@ -57,12 +115,18 @@ class DoseFit(Fit):
     @property
     def table(self) -> pd.DataFrame:
         chosen = [dose == self.mtd["dose"] for dose in self.subject.doses]
-        return self._doses.assign(selected=chosen, passed=self.passed)
+        later = self._doses.loc[:, "hpd_lower":]  # released columns keep their places
+        first = self._doses.drop(columns=later.columns)
+        return first.assign(selected=chosen, passed=self.passed).join(later)
 
     def content(self) -> Any:
         own = {"doses": self._doses, "mtd": self.mtd, "target_interval": self.subject.interval}
         own |= self._exact.findings(self.subject.target)
-        return own | {"pending": self.data.named("pending")} | super().content()
+        return (
+            own
+            | {"pending": self.data.named("pending"), "warnings": self.warnings}
+            | super().content()
+        )
 
     def _answer(self) -> list[Block]:
         design, (low, high) = self.subject, self.subject.interval
@@ -70,6 +134,7 @@ class DoseFit(Fit):
             "dose": dose_label(design),
             "dlts": "DLTs",
             "plugin": "Plug-in",
+            "p_predictive": "P(so many DLTs)",
             "p_mtd": "P(MTD)",
             "p_above_target": f"P(rate > {design.target:g})",
             "p_underdose": f"Under {low:g}",
@@ -78,16 +143,26 @@ class DoseFit(Fit):
         }
         shown = informed(design, self._doses)
         chances = ["p_mtd", "p_above_target", "p_underdose", "p_target", "p_overdose"]
+        rates = [
+            *self.data.by_dose(),
+            "exact_mean",
+            "hpd_lower",
+            "hpd_upper",
+            "plugin",
+            "p_predictive",
+        ]
         return [
+            *(
+                Text("About the next dose. " * ahead + warning, "warning")
+                for warning, ahead in self._warnings.items()
+            ),
             Text(self._headline(), "lead"),
             Text(self.mtd["reason"]),
             *map(Text, self._continuous()),
-            *(Text(caution, "warning") for caution in design.model.cautions(design.doses)),
             *map(Text, self.data.remarks()),
-            Grid(shown.drop(columns=chances), labels, caption="Posterior DLT rates"),
+            Grid(shown[rates], labels, caption=f"Posterior DLT rates: {EXACT}"),
             Grid(shown[["dose", *chances]], labels, caption="Posterior probabilities (exact)"),
             *map(Text, design.model.remarks(self._exact.findings(design.target))),
-            *([] if len(own := self._summary.drop("rate")) == 0 else [self._diagnostics(own)]),
         ]
 
     def _headline(self) -> str:
@@ -109,8 +184,8 @@ class DoseFit(Fit):
             return []
         median, lower, upper = (_amount(mtd[key]) for key in ("median", "lower", "upper"))
         posterior = (
-            f"As a continuous dose, the MTD has median {median}{unit} ({100 * self.level:g}% "
-            f"interval {lower} to {upper})."
+            f"As a continuous dose, the MTD has median {median}{unit} ({percent(self.level)} "
+            f"equal-tailed credible interval {lower} to {upper})."
         )
         if mtd["p_outside_tried"] is not None:
             posterior += (

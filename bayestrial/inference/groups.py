@@ -25,7 +25,7 @@ def sample_groups(
     thin: int = 1,
 ) -> dict[str, "xr.Dataset"]:
     """ArviZ's groups for the model that `build` makes, keeping one draw in every `thin`."""
-    with sampling_progress() as report, quiet():
+    with quiet(), sampling_progress() as report:
         with graph_work():
             model = build()
             nuts = Nuts(model)

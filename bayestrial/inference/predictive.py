@@ -22,11 +22,7 @@ def simulate(
     from pytensor.graph.traversal import ancestors
     from pytensor.tensor.random.op import RandomVariable
 
-    known = {
-        rv: given[rv.name].reshape(-1, *given[rv.name].shape[2:])
-        for rv in model.free_RVs
-        if rv.name in given
-    }
+    known = {rv: _pooled(given[rv.name]) for rv in model.free_RVs if rv.name in given}
     drawn = [rv for rv in model.basic_RVs if rv not in known and rv in set(ancestors(wanted))]
     plain = all(isinstance(rv.owner.op, RandomVariable) for rv in drawn)
     method = _all_at_once if plain else _one_by_one
@@ -35,6 +31,33 @@ def simulate(
         variable.name: value.reshape(*shape, *value.shape[1:])
         for variable, value in zip(wanted, values, strict=True)
     }
+
+
+def log_likelihood(model: "pm.Model", given: Mapping[str, Array]) -> Array:
+    """The log likelihood of all the model's data at each draw of the parameters: (chain, draw)."""
+    import pymc as pm
+    from pymc.logprob.utils import local_remove_check_parameter
+    from pytensor.graph import rewrite_graph
+    from pytensor.graph.rewriting.basic import in2out
+
+    total = sum(pm.logp(rv, model.rvs_to_values[rv]).sum() for rv in model.observed_RVs)
+    # With the parameters as inputs of their own, the rewriting cannot put copies in their place.
+    inputs = {rv: rv.type() for rv in model.free_RVs}
+    unchecked = in2out(local_remove_check_parameter)
+    total = rewrite_graph(_replaced([total], inputs)[0], include=(), custom_rewrite=unchecked)
+    shape = given[model.free_RVs[0].name].shape[:2]
+    known = {new: _pooled(given[rv.name]) for rv, new in inputs.items()}
+    return _all_at_once([total], known, [], shape[0] * shape[1], 0)[0].reshape(shape)
+
+
+def _pooled(draws: Array) -> Array:
+    return draws.reshape(-1, *draws.shape[2:])
+
+
+def _replaced(outputs: Sequence[Any], inputs: Mapping[Any, Any]) -> list[Any]:
+    from pytensor.graph import clone_replace
+
+    return clone_replace(list(outputs), inputs)
 
 
 def _function(inputs: Sequence[Any], outputs: Sequence[Any], seed: int) -> Any:
@@ -83,10 +106,8 @@ def _one_by_one(
     seed: int,
 ) -> list[Array]:
     """For distributions built from others, such as mixtures, which PyTensor cannot batch."""
-    from pytensor.graph import clone_replace
-
     inputs = {rv: rv.type() for rv in known}
-    draw = _function(list(inputs.values()), clone_replace(list(wanted), inputs), seed)
+    draw = _function(list(inputs.values()), _replaced(wanted, inputs), seed)
     with np.errstate(all="ignore"):
         rows = [draw(*(values[row] for values in known.values())) for row in range(count)]
     return [np.array(column) for column in zip(*rows, strict=True)]

@@ -1,16 +1,16 @@
 """The fit of a response rate, and of its groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from bayestrial.data.events import Counts
-from bayestrial.inference.fit import Fit
+from bayestrial.inference.fit import Draw, Fit
 from bayestrial.models.beta_binomial import BetaPosterior
-from bayestrial.response.base import ResponseRule
+from bayestrial.response.base import AnyResponse, ResponseRule
 from bayestrial.response.single import Response
 from bayestrial.response.state import ResponseState
 from bayestrial.results import Block, Grid, Heading, Text
@@ -72,6 +72,17 @@ class ResponseFit(Fit):
     subject: ResponseRule
     data: Counts
     hierarchical: Fit | None = None
+
+    takes: ClassVar[type] = ResponseRule
+    saved_as = {**Fit.saved_as, "response": AnyResponse}
+
+    @classmethod
+    def of(cls, subject: ResponseRule, data: Any, draw: Draw, level: float) -> Self:
+        """The pooled fit and, with several groups, the one that pools them in part."""
+        pooled = super().of(subject, data, draw, level)
+        if len(pooled.data.groups or ()) < 2:
+            return pooled
+        return replace(pooled, hierarchical=Fit.of(subject.group_model, data, draw, level))
 
     @cached_property
     def state(self) -> ResponseState | None:
@@ -164,7 +175,6 @@ class ResponseFit(Fit):
                 f"{rounded(figures['exact_mean'], '.3f')}, and its {percent(self.level)} highest "
                 f"posterior density (HPD) interval is {region}."
             ),
-            self._diagnostics(self._summary),
         ]
         if rule.thresholds:
             labels = {"threshold": "Rate", "p_above": "P(above it)"}
@@ -198,7 +208,12 @@ class ResponseFit(Fit):
         labels = self._labels | {"p_above": f"P(rate > {self.subject.threshold})"}
         alike = (
             f"P(the rates differ by less than {groups['margin']:g}) is {chance(groups['p_alike'])} "
-            f"with each group alone, and {chance(groups['p_alike_partly_pooled'])} partly pooled."
+            f"with each group alone."
+        )
+        sampled = self.hierarchical.diagnostics()
+        caption = (
+            f"{sampled.caption}. In these partly pooled draws, P(the rates differ by less than "
+            f"{groups['margin']:g}) is {chance(groups['p_alike_partly_pooled'])}."
         )
         alone = groups["alone"].drop(columns=["hpd", "predictive"]).dropna(axis=1)
         partly = groups["partly_pooled"].filter(
@@ -210,5 +225,6 @@ class ResponseFit(Fit):
             Grid(alone, labels, caption="Each group alone"),
             Grid(partly, labels, caption="Partly pooled"),
             Text(self.hierarchical.model.describe(), "note"),
+            replace(sampled, caption=caption),
             self.hierarchical.check.text(),
         ]

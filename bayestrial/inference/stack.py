@@ -121,7 +121,7 @@ def groups_of(trace: Any) -> dict[str, "xr.Dataset"]:
     return {name: trace[name].drop_attrs() for name in trace.groups()}
 
 
-def for_arviz(groups: Mapping[str, "xr.Dataset"], attrs: Mapping[str, Any]) -> Any:
+def for_arviz(groups: Mapping[str, "xr.Dataset"], attrs: Mapping[Any, Any]) -> Any:
     """`groups` as the installed ArviZ takes them."""
     with quiet():
         import arviz

@@ -1,64 +1,45 @@
-"""What can be fitted, and the model and data that each kind stands for."""
+"""What can be fitted: each subclass of `Fit` in this package is found, with what it fits."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+import inspect
+from functools import cache
+from typing import Any
 
-from bayestrial.data.events import Counts, Times
-from bayestrial.designs.base import Design
 from bayestrial.errors import InputError
-from bayestrial.inference.basket_fit import BasketFit
-from bayestrial.inference.dose_fit import DoseFit
-from bayestrial.inference.fit import Fit
-from bayestrial.inference.question_fit import QuestionFit
-from bayestrial.inference.response_fit import ResponseFit
+from bayestrial.inference.fit import Draw, Fit
 from bayestrial.models.base import Model
-from bayestrial.models.dose import DoseModel
-from bayestrial.models.hazard import PiecewiseHazard
-from bayestrial.models.question import Question
-from bayestrial.response.base import ResponseRule
-from bayestrial.response.basket import Basket
+from bayestrial.registry import own_classes
 
-if TYPE_CHECKING:
-    import xarray as xr
+Subject = Any
+"""A design, a rule, a question or a bare model: whatever some kind of fit takes."""
 
-Subject = Design | ResponseRule | Question | Model
-Draw = Callable[[Model, Any], "xr.DataTree"]
+
+@cache
+def kinds_of_fit() -> list[type[Fit]]:
+    """Every kind of fit."""
+    return own_classes(__package__, Fit)
+
+
+def kind_for(subject: Subject) -> type[Fit]:
+    """The kind of fit that is nearest to `subject`: of two that suit it, the more particular."""
+    lineage = inspect.getmro(type(subject))
+    able = [kind for kind in kinds_of_fit() if kind.takes in lineage and kind.suits(subject)]
+    if not able:
+        raise InputError(
+            f"give a Trial, a design, a rule or a model, not a {type(subject).__name__}"
+        )
+    return min(able, key=lambda kind: (lineage.index(kind.takes), -len(kind.__mro__)))
 
 
 def model_of(subject: Subject) -> Model:
-    return subject if isinstance(subject, Model) else subject.model
+    """The model behind `subject`."""
+    return kind_for(subject).model_of(subject)
 
 
 def data_for(subject: Subject, data: Any) -> Any:
     """`data` as `subject` takes it, with None for no patients."""
-    if isinstance(subject, Design):
-        return subject.prepare(data)
-    if isinstance(subject, Question):
-        return subject.data
-    model = model_of(subject)
-    if isinstance(model, DoseModel):
-        model.check_data(data)
-        return data
-    empty = Times() if isinstance(model, PiecewiseHazard) else Counts(events=0, patients=0)
-    if data is not None and not isinstance(data, type(empty)):
-        raise InputError(f"give the data as {type(empty).__name__}, not {type(data).__name__}")
-    data = empty if data is None else data
-    return subject.prepare(data) if isinstance(subject, Basket) else data
+    return kind_for(subject).data_for(subject, data)
 
 
 def fit_subject(subject: Subject, data: Any, draw: Draw, level: float) -> Fit:
     """The fit of `subject`, with its samples from `draw`: the sampler, or a saved file."""
-    model, data = model_of(subject), data_for(subject, data)
-    idata = draw(model, data)
-    if isinstance(subject, Design):
-        return DoseFit(subject, model, data, idata, level)
-    if isinstance(subject, Question):
-        return QuestionFit(subject, model, data, idata, level)
-    if isinstance(subject, Basket):
-        return BasketFit(subject, model, data, idata, level)
-    if not isinstance(subject, ResponseRule):
-        return Fit(subject, model, data, idata, level)
-    hierarchical = None
-    if len(data.groups or ()) > 1:
-        hierarchical = fit_subject(subject.group_model, data, draw, level)
-    return ResponseFit(subject, model, data, idata, level, hierarchical)
+    return kind_for(subject).of(subject, data, draw, level)

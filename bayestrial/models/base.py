@@ -4,11 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+from bayestrial.data.events import Counts
+from bayestrial.errors import InputError
 from bayestrial.numerics import Array
 from bayestrial.spec import Spec
 
 if TYPE_CHECKING:
     import pymc as pm
+
+
+Region = list[tuple[float, float]]
+"""A highest posterior density region: one interval or, under a U-shaped density, more."""
 
 
 class Posterior(ABC):
@@ -29,6 +35,10 @@ class Posterior(ABC):
     def cdfs(self) -> dict[str, Callable[[Array], Array]]:
         """Distribution functions of the parameters, each taking the variable's own shape."""
 
+    def regions(self, level: float) -> dict[str, list[Region]]:
+        """The highest posterior density region of each element of the variables that are rates."""
+        return {}
+
 
 class Alternative(NamedTuple):
     """One of the models in an average, with its prior and posterior probabilities."""
@@ -42,6 +52,17 @@ class Alternative(NamedTuple):
 class Model(Spec, ABC):
     thinning: ClassVar[int] = 1
     """How many steps the sampler takes for each draw kept: more for a model that mixes slowly."""
+
+    def prepare(self, data: Any) -> Any:
+        """`data`, checked to be of the kind that the model takes. None stands for no patients."""
+        empty = self.no_data()
+        if data is not None and not isinstance(data, type(empty)):
+            raise InputError(f"give the data as {type(empty).__name__}, not {type(data).__name__}")
+        return empty if data is None else data
+
+    def no_data(self) -> Any:
+        """The model's kind of data, with no patients."""
+        return Counts(events=0, patients=0)
 
     @abstractmethod
     def pymc(self, data: Any) -> "pm.Model":

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayestrial.data.events import Counts
-from bayestrial.models.base import Model, Posterior
+from bayestrial.models.base import Model, Posterior, Region
 from bayestrial.numerics import Array, bisect
 from bayestrial.priors import Beta
 
@@ -75,6 +75,9 @@ class BetaPosterior(Posterior):
         log_ways = -np.log(patients + 1) - special.betaln(events + 1, patients - events + 1)
         updated = special.betaln(self.a + events, self.b + patients - events)
         return np.exp(log_ways + updated - special.betaln(self.a, self.b))
+
+    def regions(self, level: float) -> dict[str, list[Region]]:
+        return {"rate": [self.hpd(level)]}
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
         return {"rate": (self.mean, np.sqrt(self.mean * (1 - self.mean) / (self.a + self.b + 1)))}

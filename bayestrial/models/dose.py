@@ -123,6 +123,11 @@ class DoseModel(Model):
                 f"patient {names} had a dose that is not listed, and this model has no rate there"
             )
 
+    def prepare(self, data: Outcomes) -> Outcomes:
+        """`data`, checked. It cannot be None, since it also gives the doses."""
+        self.check_data(data)
+        return data
+
     def tally_of(self, data: Outcomes) -> Tally:
         """`data`, checked and counted."""
         self.check_data(data)

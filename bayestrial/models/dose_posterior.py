@@ -10,7 +10,7 @@ from scipy import special
 
 from bayestrial import limits
 from bayestrial.errors import InputError
-from bayestrial.models.base import Posterior
+from bayestrial.models.base import Posterior, Region
 from bayestrial.numerics import Array, binomial, bisect
 from bayestrial.spec import Probability, checked
 
@@ -114,6 +114,10 @@ class DosePosterior(Posterior):
         ends = self.inverse_cdf(np.concatenate([below, below + level]))
         by_dose = ends.reshape(2, len(below), -1).transpose(2, 1, 0)
         return np.transpose([_shortest(intervals) for intervals in by_dose])
+
+    def regions(self, level: float) -> dict[str, list[Region]]:
+        """`hpd`, under the name of the PyMC variable."""
+        return {"rate": [[(lower, upper)] for lower, upper in self.hpd(level).T]}
 
     def predictive(self, patients: ArrayLike) -> Array:
         """Give the posterior predictive distribution of the DLTs among new patients.

@@ -12,7 +12,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 from scipy import special
 
-from bayestrial.models.base import Posterior
+from bayestrial.models.base import Posterior, Region
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.group_rates import GroupRates, weights_above
 from bayestrial.numerics import Array
@@ -183,6 +183,9 @@ class ExNexPosterior(Posterior):
     def errors(self) -> dict[str, tuple[Array, Array]]:
         bound = np.full(len(self.p_exchangeable), ERROR)
         return {"rate": (bound / 4, bound), "spread": (np.array(LEAST_SPREAD), np.array(0.0))}
+
+    def regions(self, level: float) -> dict[str, list[Region]]:
+        return {"rate": [[(lower, upper)] for lower, upper in self.groups.hpd(level).T]}
 
     def cdfs(self) -> dict[str, Callable[[Array], Array]]:
         return {"log_odds": self.groups.cdf}

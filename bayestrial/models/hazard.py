@@ -12,7 +12,7 @@ from scipy import special
 
 from bayestrial.data.events import DAYS_A_YEAR, Times
 from bayestrial.errors import InputError, suggest
-from bayestrial.models.base import Model, Posterior
+from bayestrial.models.base import Model, Posterior, Region
 from bayestrial.numerics import Array
 from bayestrial.priors import Gamma
 from bayestrial.spec import Positive
@@ -52,6 +52,10 @@ class PiecewiseHazard(Model):
     @property
     def days(self) -> tuple[float, ...]:
         return self.at or (*self.breaks, self.window_days)
+
+    def no_data(self) -> Times:
+        """No patients, which gives the prior."""
+        return Times()
 
     def years_within(self, days: Array) -> Array:
         """The years spent in each interval (last axis) by someone followed for `days`."""
@@ -169,6 +173,22 @@ class HazardPosterior(Posterior):
         hazard = special.gammaincinv(self.shape.item(), below) / self.rate.item()
         survival = np.exp(-np.outer(hazard, days / DAYS_A_YEAR))
         return survival if cause is None else 1 - survival
+
+    def hpd(self, level: float, days: Array, cause: str | None) -> tuple[Array, Array]:
+        """The ends of the shortest interval that holds `level`, at each of `days`."""
+        below = np.linspace(0, 1 - level, 501)
+        ends = np.minimum(np.append(below, below + level), 1)
+        lower, upper = np.split(self.quantile(ends, days, cause), 2)
+        shortest = (upper - lower).argmin(axis=0), np.arange(len(days))
+        return lower[shortest], upper[shortest]
+
+    def regions(self, level: float) -> dict[str, list[Region]]:
+        def of(cause: str | None) -> list[Region]:
+            ends = self.hpd(level, np.array(self.model.days), cause)
+            return [[interval] for interval in zip(*ends, strict=True)]
+
+        incidence = [region for cause in self.model.causes for region in of(cause)]
+        return {"survival": of(None), "incidence": incidence}
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
         hazard = (self.shape / self.rate, np.sqrt(self.shape) / self.rate)

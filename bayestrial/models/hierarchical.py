@@ -8,7 +8,7 @@ from scipy import special
 
 from bayestrial.data.events import Counts
 from bayestrial.errors import InputError
-from bayestrial.models.base import Model, Posterior
+from bayestrial.models.base import Model, Posterior, Region
 from bayestrial.models.group_rates import GroupRates
 from bayestrial.numerics import Array
 from bayestrial.priors import Beta, Proper
@@ -131,6 +131,9 @@ class HierarchicalPosterior(Posterior):
         raw = {name: (p @ x, p @ x**2) for name, (p, x) in self._rest.items()}
         raw["rate"] = self._raw[:, 0], self._raw[:, 1]
         return {name: (m, np.sqrt(np.maximum(m2 - m**2, 0))) for name, (m, m2) in raw.items()}
+
+    def regions(self, level: float) -> dict[str, list[Region]]:
+        return {"rate": [[(lower, upper)] for lower, upper in self.groups.hpd(level).T]}
 
     def cdfs(self) -> dict[str, Callable[[Array], Array]]:
         return {}

@@ -125,7 +125,7 @@ def design_in_brief(found: Findings) -> list[Part]:
 def check_parts(fits: dict[str, Fit]) -> list[Part]:
     parts: list[Part] = []
     for title, fit in fits.items():
-        tables = [block for block in fit._answer() if _is_diagnostics(block)]
+        tables = [block for block in fit.blocks() if _is_diagnostics(block)]
         drawn = pictures(fit, "trace", "predictive", about=title)
         parts += section(title, [fit.check.text(), *tables, *drawn], 2)
     return parts
@@ -166,6 +166,7 @@ def _posterior(found: Findings, fit: DoseFit) -> list[Part]:
         Text(opening + b.text) if isinstance(b, Text) and b.tone == "lead" else b
         for b in blocks
         if not _same(b, Text(advice.reason))
+        and not (isinstance(b, Text) and b.text.endswith(tuple(advice.warnings)))  # said at the top
     ]
     parts = illustrated(blocks, pictures(fit, "curve", "mtd"))
     if not advice.table.patients.equals(fit.table.patients):

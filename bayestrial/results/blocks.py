@@ -116,7 +116,8 @@ def _block_text(block: Block) -> str:
         "  ".join(pad(c, w) for c, w, pad in zip(row, widths, pads, strict=True)).rstrip()
         for row in rows
     ]
-    return "\n".join([printable(block.caption), *lines] if block.caption else lines)
+    caption = textwrap.wrap(printable(block.caption), max(LINE_WIDTH, len(lines[1])))
+    return "\n".join([*caption, *lines])
 
 
 def as_html(blocks: Iterable[Block]) -> str:

@@ -1,16 +1,24 @@
 """Fits and sensitivity studies, for one section or for every section of a trial that has data."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
+from bayestrial.designs.base import Design
 from bayestrial.designs.reading import has_outcomes
 from bayestrial.errors import InputError, log
 from bayestrial.estimators.base import Endpoint
-from bayestrial.inference.fit import Fits
+from bayestrial.inference.basket_fit import BasketFit
+from bayestrial.inference.dose_fit import DoseFit
+from bayestrial.inference.fit import Fit, Fits
+from bayestrial.inference.question_fit import QuestionFit
+from bayestrial.inference.response_fit import ResponseFit
 from bayestrial.inference.sampling import CHAINS, DRAWS, Sampler
 from bayestrial.inference.subjects import Subject, fit_subject
+from bayestrial.models.base import Model
 from bayestrial.monitoring.base import Rule
 from bayestrial.planning.grid import Vary, as_lists
+from bayestrial.response.base import ResponseRule
+from bayestrial.response.basket import Basket
 from bayestrial.response.reading import has_responses
 from bayestrial.results import Result, Results
 from bayestrial.robustness.basket import BasketCase, basket_study
@@ -23,6 +31,27 @@ from bayestrial.trial.trial import Study, Trial
 Sections = dict[tuple[str, ...], tuple[Subject, Any]]
 
 
+class _Options(TypedDict, total=False):
+    level: float
+    draws: int
+    chains: int
+    seed: int
+
+
+@overload
+def fit(subject: Trial, data: Any = None, **options: Unpack[_Options]) -> Fits: ...
+@overload
+def fit(subject: Design, data: Any = None, **options: Unpack[_Options]) -> DoseFit: ...
+@overload
+def fit(subject: Basket, data: Any = None, **options: Unpack[_Options]) -> BasketFit: ...  # type: ignore[overload-overlap]
+@overload
+def fit(subject: ResponseRule, data: Any = None, **options: Unpack[_Options]) -> ResponseFit: ...
+@overload
+def fit(subject: Rule, data: Any = None, **options: Unpack[_Options]) -> QuestionFit: ...
+@overload
+def fit(subject: Endpoint, data: Any = None, **options: Unpack[_Options]) -> QuestionFit | Fits: ...
+@overload
+def fit(subject: Model, data: Any = None, **options: Unpack[_Options]) -> Fit: ...
 def fit(
     subject: Trial | Subject | Rule | Endpoint,
     data: Any = None,
@@ -31,11 +60,36 @@ def fit(
     draws: int = DRAWS,
     chains: int = CHAINS,
     seed: int = 1,
-) -> Any:
-    """Sample the posterior with PyMC, summarise it with ArviZ, and check it against the exact one.
+) -> Fit | Fits:
+    """Compute a posterior exactly, sample it with PyMC, and check that the two agree.
 
-    `subject` is a design, a rule, an endpoint or a bare model, with its data; or a `Trial` with
-    its patients, which gives a fit for each section by name.
+    Parameters
+    ----------
+    subject : Trial, design, rule, endpoint or model
+        What to fit. A `Trial` gives a fit for each section that has data.
+    data : optional
+        The patients, as the subject takes them: for a trial, a file or a table; for a design,
+        `Outcomes` or a string such as "1NNN 2NNT". With none, the fit is of the prior.
+    level : float, default 0.95
+        The probability in each credible interval.
+    draws, chains : int
+        How many draws to keep from each chain, and how many chains to run.
+    seed : int, default 1
+        The sampler's seed. It moves only the sampled figures, which are shown beside the check.
+
+    Returns
+    -------
+    Fit or Fits
+        A `DoseFit` for a design, a `ResponseFit` for a response rule, a `QuestionFit` for a safety
+        rule or an endpoint, and a `Fit` for a bare model. A trial, or an endpoint with groups,
+        gives `Fits`, which holds them by name.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> fit = bt.fit(bt.Response(threshold=0.35), bt.Counts(events=6, patients=13))
+    >>> round(fit.to_dict()["exact_mean"], 3)
+    0.467
     """
     sampler, level = (
         Sampler(draws=draws, chains=chains, seed=seed),
@@ -111,10 +165,6 @@ def _sections(subject: Any, data: Any) -> Sections:
         if not found:
             raise InputError("this endpoint has no Bayesian model")
         return found
-    if not isinstance(subject, Subject):
-        raise InputError(
-            f"give a Trial, a design, a rule or a model, not a {type(subject).__name__}"
-        )
     return {(): (subject, data)}
 
 

@@ -46,9 +46,9 @@ def test_the_curve_has_the_published_estimates_and_data(fits):
     )
     assert drawn(figure, "Observed").get_xydata().tolist() == [[0, 0], [2, 1 / 3], [3, 4 / 12]]
     assert drawn(figure, "Target").get_ydata()[0] == 0.33
-    band = drawn(figure, "Posterior 95% HDI").get_paths()[0].vertices
+    band = drawn(figure, "Posterior 95% HPD").get_paths()[0].vertices
     row = fits["dose_finding"].table.iloc[3]
-    assert set(band[band[:, 0] == 3, 1]) == {row.hdi_lower, row.hdi_upper}
+    assert set(band[band[:, 0] == 3, 1]) == {row.hpd_lower, row.hpd_upper}
     assert "5\n4/12" in texts(figure) and "mg/m2/day" in figure.axes[0].get_xlabel()
 
 
@@ -76,8 +76,8 @@ def test_the_trace_and_predictive_check_hold_the_draws(fits):
     lines = bt.plot(fit, "trace").axes[0].lines
     assert np.array_equal([line.get_ydata() for line in lines], fit.idata["posterior"]["slope"])
     figure = bt.plot(fit, "predictive")
-    assert list(drawn(figure, "Observed").get_ydata()) == [0, 0, 1, 4, 0]
-    (_, low), (_, high) = drawn(figure, "Posterior predictive").get_segments()[3]
+    assert drawn(figure, "Observed").get_xydata().tolist() == [[0, 0], [2, 1], [3, 4]]
+    (_, low), (_, high) = drawn(figure, "Posterior predictive").get_segments()[2]
     assert 0 <= low < 4 < high <= 12
 
 

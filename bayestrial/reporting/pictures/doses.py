@@ -39,18 +39,17 @@ def _modelled(result: Standing) -> Outcomes:
 
 
 def curve(result: Standing, panel: SubFigure) -> float:
-    """The means and intervals are those of the result's own table."""
+    """The exact means and intervals are those of the result's own table."""
     design, table = _design(result), result.table
     x, tried = np.arange(len(table)), table.patients.to_numpy() > 0
-    sampled = isinstance(result, DoseFit)
-    ends = [table[f"{'hdi_' * sampled}{end}"] for end in ("lower", "upper")]
-    band = f"{percent(result.level)} {'HDI' if sampled else 'interval'}"
+    ends, mean = [table.hpd_lower, table.hpd_upper], table.get("exact_mean", table["mean"])
+    band = f"{percent(result.level)} HPD interval"
     axes = style.frame(panel, dose_label(design), "DLT rate")
     # With no curve, an untried dose keeps its prior, and would look safer than a toxic one below.
     joined = has_curve(result)
     shown = tried | joined | (not tried.any())
     if tried.any():
-        means = x[shown], table["mean"][shown]
+        means = x[shown], mean[shown]
         axes.plot(*means, "o-" if joined else "o", color=BLUE, label="Posterior mean", zorder=4)
     band = f"{'Posterior' if tried.any() else 'Prior'} {band}"
     if joined:

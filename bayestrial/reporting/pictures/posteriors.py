@@ -1,13 +1,14 @@
 """The posterior of one rate, and the checks of a sample."""
 
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from scipy import stats
 
+from bayestrial.data.events import Times
 from bayestrial.inference.fit import Fit
 from bayestrial.inference.question_fit import QuestionFit
 from bayestrial.inference.response_fit import ResponseFit
@@ -26,7 +27,7 @@ _COUNTS = {"dlts": "DLTs", "dlt_so_far": "DLTs so far", "events": "Events"}
 
 
 def density(fit: Fit, panel: SubFigure) -> float:
-    """Exact for a beta posterior, and else from the draws."""
+    """The exact prior and posterior of one rate."""
     name, limit, called = "the rate", None, "Limit"
     if isinstance(fit, ResponseFit):
         name, limit, called = "response rate", fit.subject.threshold, "Threshold"
@@ -64,17 +65,21 @@ def _beta(fit: Fit, model: BetaBinomial, axes: Axes) -> None:
 
 
 def _histogram(fit: QuestionFit, axes: Axes) -> None:
-    name, elements = fit.subject.variable
-    bins, first = np.linspace(0, 1, 51), fit._estimates.iloc[0]
-    for group, colour, dash in (("posterior", BLUE, "-"), ("prior", GREY, ":")):
-        values = fit.idata[group][name].transpose("chain", "draw", ...).to_numpy()
-        draws = values.reshape(values.shape[0] * values.shape[1], -1)[:, elements][:, 0]
-        heights = np.histogram(draws, bins, density=True)[0]
-        axes.stairs(heights, bins, color=colour, linestyle=dash, label=group.title(), linewidth=1.5)
-        if group == "posterior":
+    """For times to an event, where the exact posterior gives quantiles and no density."""
+    model: Any = fit.model
+    bins, shares = np.linspace(0, 1, 101), np.linspace(0, 1, 4001)
+    for label, data, colour, dash in (
+        ("Posterior", fit.data, BLUE, "-"),
+        ("Prior", Times(), GREY, ":"),
+    ):
+        rates = model.exact(data).quantile(shares, np.array(model.days[:1]), fit.subject.cause)
+        below = np.interp(bins[1:-1], np.sort(np.nan_to_num(rates[:, 0])), shares)
+        heights = np.diff(below, prepend=0, append=1) / np.diff(bins)
+        axes.stairs(heights, bins, color=colour, linestyle=dash, label=label, linewidth=1.5)
+        if data is fit.data:
             axes.set_ylim(0, 1.1 * heights.max())
-    low, high = first["hdi_lower"], first["hdi_upper"]
-    label = f"{percent(fit.level)} HDI, {rounded(low)} to {rounded(high)}"
+    low, high = fit.table[["hpd_lower", "hpd_upper"]].iloc[0]
+    label = f"{percent(fit.level)} HPD, {rounded(low)} to {rounded(high)}"
     axes.axvspan(low, high, color=PALE_BLUE, zorder=0, label=label)
 
 
@@ -160,13 +165,19 @@ def _one_count(fit: Fit, name: str, axes: Axes) -> None:
 
 def _many_counts(fit: Fit, name: str, axes: Axes) -> None:
     seen = _elements(fit.idata["observed_data"].to_dataset()[name])
-    x, tails = np.arange(len(seen)), [(1 - fit.level) / 2, (1 + fit.level) / 2]
+    sizes = fit.idata["constant_data"].to_dataset().get("patients")
+    tried = np.ones(len(seen), bool) if sizes is None else sizes.to_numpy().ravel() > 0
+    x, tails = np.flatnonzero(tried), [(1 - fit.level) / 2, (1 + fit.level) / 2]
     for group, shift, colour, width in (("prior", -0.15, GREY, 1.5), ("posterior", 0.15, BLUE, 4)):
         draws = _elements(fit.idata[f"{group}_predictive"].to_dataset()[name])
         ends = np.array([np.quantile(d, tails, method="inverted_cdf") for _, d in draws]).T
-        label = f"{group.title()} predictive, {percent(fit.level)}"
-        axes.vlines(x + shift, *ends, color=colour, lw=width, capstyle="round", label=label)
-    axes.plot(x, [float(count) for _, count in seen], "D", color=INK, mfc="white", label="Observed")
+        label = f"{group.title()} predictive, central {percent(fit.level)}"
+        axes.vlines(x + shift, *ends[:, x], color=colour, lw=width, capstyle="round", label=label)
+    axes.plot(x, [float(seen[at][1]) for at in x], "D", color=INK, mfc="white", label="Observed")
+    for at in np.flatnonzero(~tried).tolist():
+        place = axes.get_xaxis_transform()
+        axes.text(at, 0.06, "no patients", transform=place, rotation=90, ha="center", color=GREY)
+    axes.set_xlim(-0.5, len(seen) - 0.5)
     top = 3 * max(ends.max(), *(float(count) for _, count in seen), 1)
     if axes.get_ylim()[1] > top:  # a vague prior would flatten all else
         axes.set(
