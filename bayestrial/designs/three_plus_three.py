@@ -57,6 +57,11 @@ class ThreePlusThree(Design):
     def own_rules(self) -> list[DoseRule]:
         return [_TwoInSix.shared()]
 
+    def planned_size(self, states: States, dose: Array, usual: Array | None = None) -> Array:
+        if usual is None and any(rule.sets_size for rule in self.rules):
+            usual = 3 - states.at(dose)[0] % 3  # a titration leaves doses to be filled
+        return super().planned_size(states, dose, usual)
+
     def _cleared(self, states: States) -> Array:
         return ((states.patients >= 3) & (states.dlts == 0)) | (states.patients >= 6)
 

@@ -110,6 +110,20 @@ class Pathways(Result):
         }
 
     @cached_property
+    def _open_for_backfill(self) -> dict[tuple[Step, ...], int]:
+        """After each run of steps, the dose that is open for backfill as the next cohort begins."""
+        return {
+            tuple(Step(dose, tuple(counts)) for dose, *counts in steps): NO_DOSE if ended else lower
+            for front, made in self._levels
+            for steps, ended, lower in zip(
+                front.steps.tolist(),
+                made.ended,
+                self.design.backfill_dose(front.states, made.dose).tolist(),
+                strict=True,
+            )
+        }
+
+    @cached_property
     def rows(self) -> list[Row]:
         """The paths as the table groups them."""
         if self.layout.merge:
@@ -151,6 +165,12 @@ class Pathways(Result):
             "flags": [words.flag(flag, f"cohort {flag.step + 1}") for flag in path.flags],
             "estimate": self._estimate(row),
         }
+        if self.design.backfills:  # of merged paths, the lowest
+            lowest = (
+                min(self._open_for_backfill.get(each.steps[:n], NO_DOSE) for each in row.paths)
+                for n in range(len(doses))
+            )
+            record["backfill_doses"] = [*map(self.shown_dose, lowest), *blank]
         if self.layout.merge:
             record["most_dlts"] = [max(step.dlts for step in steps) for steps in choices]
         if self.truth is not None:
@@ -208,6 +228,9 @@ class Pathways(Result):
         columns["flags"] = ["; ".join(flags) for flags in columns["flags"]]
         more = ["most_dlts"] * self.layout.merge + ["outcomes"] * self.data.efficacy
         columns |= {f"{key}_{n + 1}": column(key, n) for key in more for n in range(self.depth)}
+        if self.design.backfills:
+            ahead = range(self.depth + 1)
+            columns |= {f"backfill_dose_{n + 1}": column("backfill_doses", n) for n in ahead}
         for key in _ESTIMATE:
             columns[f"estimate_{key}"] = [(row["estimate"] or {}).get(key) for row in rows]
         if self.truth is not None:

@@ -59,7 +59,9 @@ def flag(found: Flag, cohort: str) -> str:
 
 def cohort_name(numbers: Sequence[int]) -> str:
     """As in "cohort 4" and "cohorts 1 to 14"."""
-    numbers = sorted(set(numbers))
+    numbers = sorted(set(numbers) - {0})  # backfilled patients have no cohort
+    if not numbers:
+        return "backfill"
     if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
         return f"cohorts {numbers[0]} to {numbers[-1]}"
     return f"cohort{'s' * (len(numbers) > 1)} {listed(numbers)}"
@@ -91,6 +93,12 @@ def standing(result: "Pathways") -> list[str]:
         found.append(
             "These paths wait for all follow-up before each cohort; --days shows the doses that "
             "partial follow-up gives."
+        )
+    if result.design.backfills:
+        found.append(
+            "These paths include the patients backfilled so far, and name the dose that is open "
+            "for backfill as each cohort begins, on the responses seen so far. Patients who are "
+            "backfilled later can change them."
         )
     if result.layout.beyond:
         found.append("These paths go on past the trial's planned size, as if it had no limit.")
@@ -157,6 +165,9 @@ def _line(result: "Pathways", number: int, row: Row, record: dict[str, Any]) -> 
         cells[f"dlts_{index}"] = _cell(design.outcome_space, steps)
     last = len(path.steps)
     cells[f"dose_{last}"] = "stop" if path.ends else str(record["doses"][last])
+    for index, lower in enumerate(record.get("backfill_doses", ())):
+        if lower is not None:
+            cells[f"dose_{index}"] = f"{record['doses'][index]} (backfill {lower})"
     if record["estimate"]:
         informed = result.curves.after(path.steps)[1][path.dose]
         mean, lower, upper = (rounded(rate, ".2f") for rate in record["estimate"].values())

@@ -202,7 +202,7 @@ def _numbers(
     pending: list[list[int]] = [[] for _ in set(steps)]
     number = 0
     for cohort in cohorts:
-        number = number + 1 if cohort.number is None else cohort.number
+        number = number + (not cohort.backfill) if cohort.number is None else cohort.number
         if awaited(data, cohort):
             pending[next(step)].append(number)
     number = max([number, *(patient.cohort or 0 for patient in data.patients)])

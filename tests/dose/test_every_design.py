@@ -1,4 +1,11 @@
-"""Properties that every design must have."""
+"""Properties that every design must have.
+
+A design's own test file offers it to the shared check in a dict named `EXAMPLES`.
+"""
+
+import tomllib
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayestrial as bt
+from bayestrial.designs.base import DESIGNS as REGISTRY
 
 BASE = {"doses": [10, 20, 30, 40], "target": 0.25}
 POWER = bt.PowerCurve(skeleton=[0.05, 0.12, 0.25, 0.4])
@@ -42,6 +50,24 @@ DESIGNS = {
 }
 TRUTH = [0.12, 0.22, 0.4, 0.55]
 every_design = pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
+ALL = DESIGNS | {
+    f"{path.stem.removeprefix('test_')}: {name}": design
+    for path in sorted(Path(__file__).parent.glob("test_*.py"))
+    if "\nEXAMPLES = " in path.read_text(encoding="utf-8")
+    for name, design in import_module(path.stem).EXAMPLES.items()
+}
+
+
+def test_every_registered_design_has_an_example():
+    registered = {kind for kinds in REGISTRY.own.values() for kind in kinds}
+    assert registered - {type(design) for design in ALL.values()} == set()
+
+
+@pytest.mark.parametrize("design", ALL.values(), ids=ALL)
+def test_the_shared_check_passes_and_the_design_is_saved_as_itself(design):
+    assert {check: fault for check, fault in bt.check_design(design).faults.items() if fault} == {}
+    saved = tomllib.loads(bt.Trial(dose_finding=design).to_toml())
+    assert bt.Trial(**saved).dose_finding == design
 
 
 def written(path, cohorts):
