@@ -17,7 +17,7 @@ _FINDING = (
     "puts the largest unit probability mass, {mass:.3f}, on DLT rates from {low:g} to {high:g}, "
     "{side}"
 )
-_SIDES = ("above the target interval", "the target interval", "below the target interval")
+_SIDES = ("above the target interval", "which is the target interval", "below the target interval")
 
 
 class UnitMassDesign(IntervalDesign):

@@ -54,8 +54,10 @@ class Midway:
     def noted(self, figures: dict[str, Any]) -> dict[str, Any]:
         """A scenario's figures with today's warnings, and no benchmark: that ignores the past."""
         data = self.today.data
+        now = replay(self.design, data)
+        backfilled = 0 if now.backfill is None else now.backfill.sum()
         return figures | {
-            "patients_so_far": int(replay(self.design, data).enrolled[0]),
+            "patients_so_far": int(now.enrolled[0] + backfilled),
             "p_select_benchmark": np.full(len(data.doses), np.nan),
             "benchmark_patients": None,
             "warnings": list(dict.fromkeys([*self.today.warnings, *figures["warnings"]])),

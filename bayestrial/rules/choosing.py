@@ -11,7 +11,7 @@ from bayestrial.decisions.setting import Setting
 from bayestrial.decisions.states import States
 from bayestrial.decisions.words import Choice, Words
 from bayestrial.models.dose import Tail
-from bayestrial.numerics import Array, exceeds, pick
+from bayestrial.numerics import ROUNDING, Array, exceeds, pick
 from bayestrial.rules.base import DoseRule
 
 _ESTIMATES = {"plugin": "plug-in", "mean": "posterior mean"}
@@ -87,7 +87,9 @@ class MostLikelyOnTarget(Chooser):
 
     def best(self, design: Setting, decisions: Decisions, among: Array) -> tuple[Array, Words]:
         chances = chance_within(decisions, design.interval)
-        dose = np.where(among, chances, -1).argmax(axis=1)
+        # Chances too small to compute tell nothing, so there the nearer mean wins.
+        nudge = ROUNDING * np.abs(decisions.estimates.mean - design.target)
+        dose = np.where(among, chances - nudge, -1).argmax(axis=1)
         return dose, Words(
             "{dose:dose} is the most likely to have a DLT rate from {design.interval[0]:g} to "
             "{design.interval[1]:g}, with a probability of {chance:.3f}",
