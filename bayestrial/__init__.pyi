@@ -11,8 +11,10 @@ from .designs.backfill_boin import Backfill as Backfill
 from .designs.backfill_boin import BackfillBOIN as BackfillBOIN
 from .designs.base import Design as Design
 from .designs.boin import BOIN as BOIN
+from .designs.boin12 import BOIN12 as BOIN12
 from .designs.crm import CRM as CRM
 from .designs.decision_table import DecisionTable as DecisionTable
+from .designs.efftox import EffTox as EffTox
 from .designs.ewoc import EWOC as EWOC
 from .designs.i3plus3 import I3Plus3 as I3Plus3
 from .designs.interval import IntervalDesign as IntervalDesign
@@ -44,6 +46,7 @@ from .models.babb import BabbCurve as BabbCurve
 from .models.beta_binomial import BetaBinomial as BetaBinomial
 from .models.custom import CustomCurve as CustomCurve
 from .models.dose import Tail as Tail
+from .models.efftox import EffToxCurves as EffToxCurves
 from .models.exnex import ExNex as ExNex
 from .models.hazard import PiecewiseHazard as PiecewiseHazard
 from .models.hierarchical import HierarchicalRates as HierarchicalRates
@@ -51,6 +54,7 @@ from .models.logistic2 import Logistic2Curve as Logistic2Curve
 from .models.separate_rates import SeparateRates as SeparateRates
 from .models.skeleton import LogisticCurve as LogisticCurve
 from .models.skeleton import PowerCurve as PowerCurve
+from .models.two_drug import TwoDrugCurve as TwoDrugCurve
 from .monitoring.binomial_sprt import BinomialSPRT as BinomialSPRT
 from .monitoring.boundaries import CountBoundary as CountBoundary
 from .monitoring.boundaries import TimedBoundary as TimedBoundary

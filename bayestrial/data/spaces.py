@@ -65,6 +65,11 @@ class DoseGrid(tuple[Combination, ...]):
         return type(self), (self.drugs,)
 
 
+def is_grid(doses: Any) -> bool:
+    """Whether the key `doses`, as given, is for two drugs."""
+    return isinstance(doses, Mapping | DoseGrid)
+
+
 def _rising(doses: Sequence[Any]) -> None:
     for before, after in itertools.pairwise(doses):
         if after <= before:

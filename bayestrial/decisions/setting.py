@@ -1,5 +1,6 @@
 """The keys of a design that say what is studied: the doses, the target and the model."""
 
+import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from bayestrial.data.cells import Dose
 from bayestrial.data.spaces import NO_DOSE, TOXICITY, Doses, DoseSpace, OneDose, OutcomeSpace
 from bayestrial.decisions.gates import Gate
 from bayestrial.decisions.scenarios import TOO_TOXIC_MARGIN, AnyScenario, Scenario, Truth
-from bayestrial.errors import InputError
+from bayestrial.errors import InputError, log
 from bayestrial.models.dose import AnyDoseModel, Tail
 from bayestrial.models.separate_rates import SeparateRates
 from bayestrial.numerics import Array, nearest
@@ -47,6 +48,8 @@ class Setting(Spec):
     """The outcomes that the design reads."""
     takes_grid: ClassVar[bool] = False
     """Whether the doses may be a grid of two drugs."""
+    goal: ClassVar[str] = "MTD"
+    """What the dose that the design selects is called."""
     needs_curve: ClassVar[bool] = False
     """Whether the model must tell of doses that nobody has had."""
 
@@ -108,6 +111,10 @@ class Setting(Spec):
         except ValueError as error:
             raise InputError(f"{key}: {dose} {error}") from None
 
+    def aim(self) -> str:
+        """A sentence that says what `target` means."""
+        return f"The target DLT rate is {self.target:g}."
+
     def dose_at(self, position: int) -> Dose | None:
         """The dose at a position, or None for no dose."""
         return None if position == NO_DOSE else self.doses[position]
@@ -128,6 +135,12 @@ class Setting(Spec):
         scenario = checked(AnyScenario, given, name)
         if not isinstance(scenario, Scenario):
             scenario = Scenario(dlt=scenario)
+        if (
+            len(scenario.dlt)
+            == len(self.doses) + 1
+            == math.prod(map(len, self.space.drugs.values()))
+        ):
+            scenario = scenario.replace(dlt=scenario.dlt[1:])  # rows may begin with neither drug
         for rates in (scenario.dlt, scenario.response):
             if rates is not None and len(rates) != len(self.doses):
                 raise InputError(
@@ -141,6 +154,24 @@ class Setting(Spec):
         dlt = np.array(scenario.dlt)
         response = None if scenario.response is None else np.array(scenario.response)
         return Truth(dlt, response, self.outcome_space.chances(dlt, response, scenario.odds_ratio))
+
+    def usual_scenarios(self) -> dict[str, Scenario]:
+        """The target at the start, halfway up and at the top, with the odds doubling each dose."""
+        if self.outcome_space.efficacy:
+            raise InputError(
+                "this design needs true response rates too; under [dose_finding.scenarios], write "
+                "name = { dlt = [...], response = [...] }"
+            )
+        log.info("No scenarios were given, so the odds of a DLT are taken to double at each dose.")
+        scenarios, height, first = {}, self.space.levels.sum(axis=1), self.first_position
+        for mtd in sorted({first, (first + self.top) // 2, self.top}):
+            odds = self.target / (1 - self.target) * 2.0 ** (height - height[mtd])
+            scenarios[f"MTD is {self.dose_name(mtd)}"] = Scenario(dlt=odds / (1 + odds))
+        return scenarios
+
+    def true_utility(self, truth: Truth) -> Array | None:
+        """Each dose's utility in a scenario, if the design chooses by one."""
+        return None
 
     def true_mtd(self, truth: Truth) -> int:
         """The dose whose true DLT rate is nearest the target, or -1 if all are far above it."""

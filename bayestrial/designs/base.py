@@ -145,8 +145,8 @@ class Design(Decider):
             )
             doses = " with ".join(each)
         sentences = [
-            f"The doses are {doses}{unit}, starting at {self.dose_name(self.first_position)}. The "
-            f"target DLT rate is {self.target:g}.",
+            f"The doses are {doses}{unit}, starting at {self.dose_name(self.first_position)}. "
+            + self.aim(),
             *self.method(),
             *(rule.describe(self) for rule in self.dose_rules()),
         ]

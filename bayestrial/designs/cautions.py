@@ -79,6 +79,6 @@ def _set_by_a_rule(design: Decider, decisions: Decisions) -> str:
     rule, own = decisions.advised_by(0).replace("_", " "), design.dose_name(decisions.chosen[0])
     has_key = bool(decisions.final[0]) and "final_selection" in type(design).model_fields
     return (
-        f'The rule "{rule}", not the model, set the MTD: the model alone selects {own}.'
+        f'The rule "{rule}", not the model, set the {design.goal}: the model alone selects {own}.'
         + ' To leave the final selection to the model, set final_selection = "model".' * has_key
     )

@@ -16,7 +16,7 @@ from bayestrial.decisions.evidence import Evidence
 from bayestrial.decisions.setting import Setting
 from bayestrial.decisions.states import Branches, States
 from bayestrial.designs.conducting import capacity, keep_to_the_mtd, obey
-from bayestrial.models.dose import Tail
+from bayestrial.models.dose import SHARED, Tail
 from bayestrial.numerics import Array, pick
 from bayestrial.rules.base import AnyDoseRule, AnyStop, DoseRule, Part
 
@@ -136,6 +136,14 @@ class Decider(Setting, ABC):
         """The dose for a patient who arrives while a full cohort at `dose` is watched; or -1."""
         return np.full(len(states), NO_DOSE)
 
+    def figures(self, states: States, decisions: Decisions) -> dict[str, Array]:
+        """Columns that `next` and `fit` add to their tables of doses, each as (trial, dose)."""
+        return {}
+
+    def figure_labels(self) -> dict[str, str]:
+        """The heading of each of those columns that people should see."""
+        return {}
+
     def progress(self, states: States) -> dict[str, object]:
         """What `next` adds about where one trial stands."""
         return {}
@@ -238,7 +246,14 @@ class Decider(Setting, ABC):
         posterior, and marked as a near tie if the finest leaves it open. `quick` begins with the
         coarsest, for when only the decisions are wanted, and not the figures in their reasons.
         """
-        decide = partial(self._settled, effort=0 if quick else self.model.usual_effort)
+        return self._conducted(states, closing, 0 if quick else self.model.usual_effort)
+
+    def decide_simulated(self, states: States) -> Decisions:
+        """A quick `decide`. Under a model that `shares_points`, near ties are marked and left."""
+        return self._conducted(states, False, SHARED if self.model.shares_points else 0)
+
+    def _conducted(self, states: States, closing: bool, effort: int) -> Decisions:
+        decide = partial(self._settled, effort=effort)
         decisions = decide(states, closing)
         if states.conduct.fixed:
             decisions.final = np.full(len(states), closing)
@@ -265,7 +280,7 @@ class Decider(Setting, ABC):
         monotone = self.monotone and all(part.monotone for part in self.parts())
         for moved in evidence.extremes(monotone):
             unsure |= decisions.differs(self._decided(moved, closing))
-        if effort + 1 >= self.model.efforts or not unsure.any():
+        if effort in (SHARED, self.model.efforts - 1) or not unsure.any():
             decisions.near_tie = unsure
             return decisions
         finer = self._settled(states[unsure], closing, effort + 1)

@@ -208,6 +208,12 @@ def goes_down(design: Decider, cohort: Cohort, decisions: Decisions) -> bool:
     return bool(dose != cohort.position and not design.space.steps[cohort.position, dose])
 
 
+def _unfinished(design: Decider, cohort: Cohort) -> list[Patient]:
+    """The patients to wait for: those of `_waiting`, and those whose response is to come."""
+    waiting, efficacy = _waiting(design, cohort), design.outcome_space.efficacy
+    return [p for p in cohort.patients if p in waiting or (efficacy and p.response is None)]
+
+
 def decide_next(design: Decider, data: Outcomes, states: States) -> Decisions:
     """The design's decision, held back while the trial has patients to wait for, or a hold."""
     needs_order(data)
@@ -232,7 +238,9 @@ def _stay_with_the_cohort(
     last = cohorts[-1]
     # Without cohort numbers, any of the last run at one dose may be in the last cohort.
     run = takewhile(lambda c: (c.position, c.number) == (last.position, last.number), cohorts[::-1])
-    waiting = [patient.name for cohort in list(run)[::-1] for patient in _waiting(design, cohort)]
+    waiting = [
+        patient.name for cohort in list(run)[::-1] for patient in _unfinished(design, cohort)
+    ]
     free = np.minimum(decisions.places, last.planned - len(last.patients))
     if waiting:
         if design.own_cohorts:

@@ -9,7 +9,11 @@ from bayestrial.numerics import Array, highest
 def isotonic_rates(patients: Array, dlts: Array, allowed: Array) -> Array:
     """Rates that never fall, weighted by inverse variance under a Beta(0.05, 0.05) prior."""
     rate = (dlts + 0.05) / (patients + 0.1)
-    weight = allowed * (patients + 1.1) / (rate * (1 - rate))
+    return isotonic(rate, allowed * (patients + 1.1) / (rate * (1 - rate)))
+
+
+def isotonic(rate: Array, weight: Array) -> Array:
+    """The weighted least-squares fit to `rate` (trial, dose) that never falls with the dose."""
     fitted = np.zeros(rate.shape)
     for first in range(rate.shape[1]):  # the largest, over starts, of the least mean from there
         total = np.maximum(weight[:, first:].cumsum(axis=1), 1e-300)

@@ -14,6 +14,7 @@ from bayestrial.decisions.decisions import Decisions
 from bayestrial.designs.cautions import cautions, is_provisional
 from bayestrial.designs.decider import Decider
 from bayestrial.designs.departures import pooled_selection
+from bayestrial.designs.figures import figure_grids, own_columns, with_figures
 from bayestrial.designs.history import backfill_now, cohorts_of, decide_next, replay
 from bayestrial.designs.misfit import predictive_check
 from bayestrial.designs.prospect import Prospect
@@ -132,7 +133,7 @@ class Recommendation(Result):
             "stop_rules": self.stop_rules,
             **self.prospect.content(),
             **self._extra,
-            "pending": self.data.named("pending"),
+            "pending": self.data.named("pending") + self.data.awaiting_response(),
             "not_evaluable": self.data.named("not evaluable"),
             "withdrawn": self.data.named("withdrawn"),
             "doses": self._estimates,
@@ -144,12 +145,13 @@ class Recommendation(Result):
         if self.dose is None:
             return self._with_no_dose()
         name = self.design.dose_name(self.design.doses.index(self.dose))
+        goal = self.design.goal
         if self.stop and self.data.conduct.fixed:
-            return f"The trial has ended, with {name} as the MTD."
+            return f"The trial has ended, with {name} as the {goal}."
         if self.stop and self.provisional:
-            return f"Enrolment stops. Wait for the pending outcomes: so far the MTD is {name}."
+            return f"Enrolment stops. Wait for the pending outcomes: so far the {goal} is {name}."
         if self.stop:
-            return f"The trial stops, and selects {name} as the MTD."
+            return f"The trial stops, and selects {name} as the {goal}."
         if any(hold.halts or self._bars(hold) for hold in self.data.conduct.holds):
             return "No patient may be treated until that hold is lifted."
         if self.phase == "expansion":
@@ -210,7 +212,8 @@ class Recommendation(Result):
             "p_predictive": "P(so many DLTs)",
         }
         shown = informed(self.design, self._estimates).drop(columns=["lower", "upper"])
-        first = [*self.data.by_dose(), "mean", "hpd_lower", "hpd_upper"]
+        shown = shown.drop(columns=list(own_columns(self.design)))
+        first = ["dose", "patients", "dlts", "mean", "hpd_lower", "hpd_upper"]
         return [
             *(Text(warning, "warning") for warning in self.warnings),
             Text(self.headline, "lead"),
@@ -222,6 +225,7 @@ class Recommendation(Result):
                 caption="DLT rates: the exact posterior mean and highest posterior density (HPD) "
                 "interval",
             ),
+            *figure_grids(self.design, self._estimates, labels["dose"]),
             *map(Text, self.design.model.remarks(self._extra)),
             Text(self.design.model.describe(), "note"),
         ]
@@ -287,7 +291,7 @@ def recommend(
         extra_dose=design.dose_at(_extra_dose(design, data, decisions)),
         prospect=prospect,
         _too_toxic=int(decisions.too_toxic[0]),
-        _estimates=estimates,
+        _estimates=with_figures(estimates, design, states, decisions),
         _extra=extra | posterior.findings(design.target),
     )
 

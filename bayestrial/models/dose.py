@@ -19,6 +19,8 @@ from bayestrial.text import listed
 
 if TYPE_CHECKING:
     import pymc as pm
+SHARED = -1
+"""The effort at which a batch of simulated trials shares its points. See `shares_points`."""
 
 
 class Tail(NamedTuple):
@@ -98,6 +100,11 @@ class DoseModel(Model):
     """How many ever finer levels `integrate` has. A decision goes up them until it is settled."""
     usual_effort: ClassVar[int] = 0
     """The level for figures that people read. Enumeration and simulation start from 0."""
+    shares_points: ClassVar[bool] = False
+    """Whether simulated trials share their points, at the effort `SHARED`, and are not refined.
+
+    It is for models whose trials would each need points of their own, which is too slow.
+    """
     costly: ClassVar[bool] = False
     """Whether a state takes so many nodes that fewer should be enumerated or simulated."""
 

@@ -17,13 +17,15 @@ from scipy import special
 from bayestrial.data.outcomes import Tally
 from bayestrial.data.spaces import WITH_DLT, WITH_RESPONSE
 from bayestrial.models.density import Density
-from bayestrial.models.dose import Estimates, Tail
+from bayestrial.models.dose import SHARED, Estimates, Tail
 from bayestrial.models.lattice import (
     COPIES,
     Frame,
     fitted_frames,
     guarded_points,
+    prime_below,
     rounded,
+    standard_points,
 )
 from bayestrial.models.nodes import Nodes
 from bayestrial.numerics import Array
@@ -44,6 +46,14 @@ class Effort(NamedTuple):
 
 EFFORTS = (Effort(2**9, 0.05), Effort(2**11, 0.05), Effort(2**14, 0.3), Effort(2**16, 0.3))
 USUAL_EFFORT = 2
+# A shared frame: the trials, points and moves that fit it, and the efficiency at which it will do.
+SHARING_ROWS, SHARING_POINTS, SHARING_MOVES, SHARING_EFFICIENCY, SHARING_EFFORT = (
+    64,
+    4096,
+    2,
+    0.01,
+    1,
+)
 
 
 @dataclass(frozen=True)
@@ -160,6 +170,26 @@ def frames_of(density: Density, tally: Tally, effort: int) -> Iterator[tuple[Fra
             waiting.append((frame.within(move), rows[group], fits[group], moves + 1))
 
 
+def shared_frames(density: Density, tally: Tally) -> Iterator[tuple[Frame, Array]]:
+    """One frame for like trials, fitted to their posteriors together; others for the outliers."""
+    frame, some = density.frame, tally[:: -(-len(tally) // SHARING_ROWS)]
+    for move in range(SHARING_MOVES + 1):
+        points, log_volume = standard_points(prime_below(SHARING_POINTS), frame.dimensions, 0)
+        nodes = _cloud(density, frame.place(points), log_volume).nodes
+        if move < SHARING_MOVES:
+            together = special.logsumexp(special.log_softmax(nodes.log_mass(some), axis=1), axis=0)
+            centre, factor, _, _ = fitted_frames(points, together[None])
+            frame = frame.within(Frame.of(centre[0], factor[0]))
+    starts = range(0, len(tally), ROWS_AT_ONCE)
+    masses = (special.softmax(nodes.log_mass(tally[k : k + ROWS_AT_ONCE]), axis=1) for k in starts)
+    effective = 1 / np.concatenate([(mass**2).sum(axis=1) for mass in masses])
+    served = effective >= SHARING_EFFICIENCY * len(points)
+    if served.any():
+        yield frame, np.flatnonzero(served)
+    if len(others := np.flatnonzero(~served)):
+        yield from ((own, others[rows]) for own, rows in frames_of(density, tally[others], 0))
+
+
 def pooled(values: Array, shares: Array) -> tuple[Array, Array]:
     """From each copy's estimates (copy, trial, ...), the estimate of all and its stated error.
 
@@ -182,7 +212,9 @@ def point_estimates(
 ) -> Estimates:
     """Estimates at the first `doses` of the tally's doses, which are the listed ones."""
     rows, parts = [], []
-    for frame, group in frames_of(density, tally, effort):
+    found = shared_frames(density, tally) if effort == SHARED else frames_of(density, tally, effort)
+    effort = SHARING_EFFORT if effort == SHARED else effort
+    for frame, group in found:
         for start in range(0, len(group), 64 * ROWS_AT_ONCE):
             rows.append(group[start : start + 64 * ROWS_AT_ONCE])
             parts.append(_in_frame(density, frame, tally[rows[-1]], doses, tails, effort))

@@ -13,7 +13,6 @@ from bayestrial.data.outcomes import Outcomes
 from bayestrial.decisions.scenarios import AnyScenario, Scenario
 from bayestrial.designs.base import Design
 from bayestrial.errors import InputError, log
-from bayestrial.numerics import Array
 from bayestrial.planning.accrual import simulate_accrual
 from bayestrial.planning.arrivals import simulate_arrivals
 from bayestrial.planning.characteristics_table import Characteristics, scenario_figures
@@ -31,6 +30,7 @@ STATES = {"auto": 150_000, "exact": 750_000}  # the most that are kept after eac
 TOLERANCE = 1e-3  # "auto" simulates rather than drop more probability than this
 TRIALS, BLOCK = 100_000, 12_500
 SLOW_TRIALS, SLOW_BLOCK = 10_000, 1_250  # where trials seldom share a state, or a state costs more
+SHARED_TRIALS, SHARED_SAVING = 1_000, 50
 TIMED_CELLS = 1_000_000
 MOST_SCENARIOS = 100
 
@@ -63,6 +63,8 @@ def design_characteristics(
 
     if method != "simulate" and not timed:
         budget = STATES[method if design.steered_by_model else "exact"] // (10 if costly else 1)
+        if costly and design.model.shares_points:  # enumeration gives each state its own points
+            budget //= SHARED_SAVING
         with working("Enumerating"):
             tolerance = TOLERANCE if method == "auto" else 1.0
             ledger = enumerate_trials(design, rates, budget, tolerance, start)
@@ -75,6 +77,7 @@ def design_characteristics(
             return Characteristics({"": design}, list(map(noted, rows)))
         log.info("There are too many states to enumerate; simulating instead.")
 
+    trials = trials or (SHARED_TRIALS if costly and design.model.shares_points else None)
     trials = trials or (SLOW_TRIALS if timed or costly else TRIALS)
     # Every scenario gets the same streams, so its figures do not depend on the other scenarios.
     block = SLOW_BLOCK if timed or costly else BLOCK
@@ -115,7 +118,7 @@ def scenarios_of(design: Design, truth: Scenarios | None) -> dict[str, Scenario]
     """Named scenarios: those given, else the design's, else a few about its target."""
     named: Mapping[str, Any]
     if truth is None:
-        named = design.scenarios or _usual_scenarios(design)
+        named = design.scenarios or design.usual_scenarios()
     elif isinstance(truth, Mapping) and not _is_one(design, truth):
         named = truth
     else:
@@ -146,20 +149,3 @@ def _is_one(design: Design, truth: Any) -> bool:
     if any(isinstance(row, Mapping | Scenario) or np.iterable(next(iter(row), 0)) for row in rows):
         return False
     return not rows or (bool(design.space.drugs) and len(list(rows[0])) < len(design.doses))
-
-
-def _usual_scenarios(design: Design) -> dict[str, Array]:
-    """The target at the start, halfway up and at the top, with the odds doubling at each dose."""
-    if design.outcome_space.efficacy:
-        raise InputError(
-            "this design needs true response rates too; under [dose_finding.scenarios], write "
-            "name = { dlt = [...], response = [...] }"
-        )
-    log.info("No scenarios were given, so the odds of a DLT are taken to double at each dose.")
-    scenarios, height = {}, design.space.levels.sum(axis=1)
-    for mtd in sorted(
-        {design.first_position, (design.first_position + design.top) // 2, design.top}
-    ):
-        odds = design.target / (1 - design.target) * 2.0 ** (height - height[mtd])
-        scenarios[f"MTD is {design.dose_name(mtd)}"] = odds / (1 + odds)
-    return scenarios

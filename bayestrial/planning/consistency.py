@@ -119,7 +119,7 @@ def _walk(design: Design, scenario: Scenario, rng: np.random.Generator) -> Itera
     trials = TRIALS // (10 if design.model.costly else 1)
     chances, states, written = design.truth(scenario).chances, design.fresh(trials), [""] * trials
     while len(states):
-        decisions = design.decide(states, quick=True)
+        decisions = design.decide_simulated(states)
         yield _Round(written, states, decisions)
         going = np.flatnonzero(~decisions.ended & ~_astray(design, states, decisions))
         dose, outcomes = decisions.dose[going], np.zeros_like(states.last_counts[going])
@@ -166,7 +166,8 @@ def _alone(design: Design, rounds: list[_Round]) -> Iterator[str]:
     for each in rounds:
         for row in range(len(each.states))[-LOOKED_AT:]:
             alone = design.decide(each.states[np.array([row])], quick=True)
-            if _outline(alone, 0) != _outline(each.decisions, row):
+            same = _outline(alone, 0) == _outline(each.decisions, row)
+            if not (same or (design.model.shares_points and each.decisions.near_tie[row])):
                 yield f"{each.after(row)}, the decision changes when it is made alone"
 
 
@@ -180,7 +181,7 @@ def _same_as_next(design: Design, rounds: list[_Round]) -> Iterator[str]:
         for row in range(len(each.states))[: 1 if design.model.costly else LOOKED_AT]:
             found, (dose, *rest) = design.next(each.written[row]), _outline(each.decisions, row)
             same = [found.dose, found.stop, found.places] == [design.dose_at(dose), *rest]
-            if not (same or found.near_tie):
+            if not (same or found.near_tie or each.decisions.near_tie[row]):
                 yield f"{each.after(row)}, next gives {found.dose}, not {design.dose_at(dose)}"
 
 

@@ -68,7 +68,7 @@ def _walk(
             states, mass = states[drawn > 0], drawn[drawn > 0, None].astype(float)
     ledger = Ledger(design, truths, most)
     while True:
-        decisions = design.decide(states, quick=True)
+        decisions = design.decide_simulated(states) if rng else design.decide(states, quick=True)
         if states.treated.max() > most or (decisions.places[~decisions.ended] < 1).any():
             raise InputError(
                 "under its rules this design can go on without end; give it max_patients"

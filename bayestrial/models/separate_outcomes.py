@@ -1,0 +1,89 @@
+"""A DLT rate and a response rate of its own at each dose: the model behind BOIN12."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+from scipy import special
+
+from bayestrial.data.cells import Dose
+from bayestrial.data.outcomes import Outcomes, Tally
+from bayestrial.data.spaces import EFFICACY, OutcomeSpace
+from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.models.dose import Estimates, Tail, observe
+from bayestrial.models.separate_rates import SeparatePosterior, SeparateRates
+from bayestrial.numerics import Array
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class SeparateOutcomes(SeparateRates):
+    """Independent DLT rates and response rates, each with the same beta prior.
+
+    Parameters
+    ----------
+    prior
+        The prior of every rate.
+    """
+
+    curve: Literal["separate_outcomes"] = "separate_outcomes"  # type: ignore[assignment]
+
+    outcome_space: ClassVar[OutcomeSpace] = EFFICACY
+
+    def pymc(self, data: Outcomes) -> "pm.Model":
+        import pymc as pm
+
+        self.check_data(data)
+        tally = data.tally()
+        with pm.Model(coords={"dose": data.doses}) as model:
+            a, b = pm.Data("a", self.prior.a), pm.Data("b", self.prior.b)
+            observe(pm.Beta("rate", a, b, dims="dose"), data)
+            response = pm.Beta("response_rate", a, b, dims="dose")
+            assessed = pm.Data("assessed", tally.assessed[0], dims="dose")
+            seen = pm.Data("responses_seen", tally.responses[0], dims="dose")
+            pm.Binomial("responses", assessed, response, observed=seen, dims="dose")
+        return model
+
+    def exact(self, data: Outcomes) -> "SeparateOutcomesPosterior":
+        toxicity, (responses, gain) = super().exact(data), self._responses(data.tally())
+        evidence = toxicity.log_evidence + float(gain[0])
+        return SeparateOutcomesPosterior(toxicity.rates, toxicity.tried, evidence, responses[0])
+
+    def _responses(self, tally: Tally) -> tuple[BetaPosterior, Array]:
+        """Each trial's response rates, and what they add to its log evidence."""
+        rates = BetaPosterior.after(self.prior, tally.responses, tally.assessed)
+        gain = special.betaln(rates.a, rates.b) - special.betaln(self.prior.a, self.prior.b)
+        return rates, gain.sum(axis=-1)
+
+    def integrate(
+        self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
+    ) -> Estimates:
+        found = super().integrate(doses, tally, tails, size, effort)
+        responses, gain = self._responses(tally)
+        above = responses[:, [t.position for t in tails]].p_above([t.limit for t in tails])
+        return found._replace(
+            above=np.where([tail.event == "response" for tail in tails], above, found.above),
+            log_evidence=found.log_evidence + gain,
+            response=responses.mean,
+        )
+
+    def describe(self) -> str:
+        return (
+            "No curve: each dose has its own DLT rate and its own response rate, each with the "
+            f"prior {self.prior}, so nothing is learnt of a dose that was not tried."
+        )
+
+
+@dataclass(frozen=True)
+class SeparateOutcomesPosterior(SeparatePosterior):
+    """Two beta posteriors at each dose. See `DosePosterior`."""
+
+    responses: BetaPosterior
+
+    def moments(self) -> dict[str, tuple[Array, Array]]:
+        return super().moments() | {"response_rate": self.responses.moments()["rate"]}
+
+    def cdfs(self) -> dict[str, Callable[[Array], Array]]:
+        return super().cdfs() | {"response_rate": self.responses.cdfs()["rate"]}

@@ -1,0 +1,152 @@
+"""The five-parameter logistic model of two drugs (Neuenschwander et al. 2016)."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from bayestrial.data.cells import Dose
+from bayestrial.errors import InputError
+from bayestrial.models.general import GeneralModel
+from bayestrial.numerics import Array
+from bayestrial.priors import BivariateNormal, Normal
+from bayestrial.spec import Positive, Spec
+from bayestrial.text import listed
+
+_INTERACTION = "interaction_"
+_FORMS = {"linear": "r", "saturating": "2r / (1 + r)"}
+
+
+class Drug(Spec):
+    """One drug given alone: log odds of a DLT = intercept + exp(log_slope) * log(dose / reference).
+
+    Parameters
+    ----------
+    reference_dose
+        The dose at which the log odds are the intercept.
+    prior
+        The prior of the intercept and the log slope.
+    """
+
+    reference_dose: Positive
+    prior: BivariateNormal
+
+
+class TwoDrugCurve(GeneralModel):
+    """A logistic curve for each of two drugs, and one parameter for their interaction.
+
+    Were the drugs independent, the DLT rate would be 1 - (1 - pA)(1 - pB). The interaction adds to
+    its log odds, in proportion to a function of r, the product of each dose over its reference.
+    Patients who had one drug alone, at any dose, inform that drug's curve.
+
+    Parameters
+    ----------
+    drugs
+        For each drug, by its name in `doses` and in that order, its `reference_dose` and its
+        `prior`, a `BivariateNormal` on the intercept and the log slope.
+    interaction
+        That function: r if `"linear"`, and 2r / (1 + r) if `"saturating"`.
+    interaction_prior
+        The prior of the log odds ratio that the interaction gives at the two reference doses.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> prior = bt.BivariateNormal(mean=[-1.39, 0], sd=[2, 1])
+    >>> model = bt.TwoDrugCurve(
+    ...     drugs={name: {"reference_dose": 100, "prior": prior} for name in "AB"},
+    ...     interaction_prior=bt.Normal(sd=1.121),
+    ... )
+    >>> design = bt.EWOC(doses={"A": [10, 20], "B": [10, 20]}, target=0.33, model=model)
+    >>> design.next("50+0NNNNNN 10+10NNN").dose.amounts
+    (20, 10)
+    """
+
+    curve: Literal["two_drug"] = "two_drug"
+    drugs: dict[str, Drug] = Field(min_length=2, max_length=2)
+    interaction: Literal["linear", "saturating"] = "linear"
+    interaction_prior: Normal
+
+    shares_points: ClassVar[bool] = True
+
+    def __hash__(self) -> int:
+        return hash((*self.drugs.items(), self.interaction, self.interaction_prior))
+
+    def check_doses(self, doses: Sequence[Dose]) -> None:
+        names = list(getattr(doses, "drugs", ()))
+        if not names:
+            raise InputError(
+                "the two_drug model needs two drugs; write doses = { A = [...], B = [...] }"
+            )
+        if names != list(self.drugs):
+            raise InputError(
+                f"the model's drugs are {listed(self.drugs)}, but doses has {listed(names)}; give "
+                "the same names in the same order"
+            )
+
+    def chances(self, amounts: Array, listed: int) -> Sequence[Any]:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        pm.modelcontext(None).add_coord("drug", list(self.drugs))
+        priors = [drug.prior for drug in self.drugs.values()]
+        mean = pm.Data("mean", np.transpose([prior.mean for prior in priors]))
+        sd = pm.Data("sd", np.transpose([prior.sd for prior in priors]))
+        rho = pm.Data("correlation", np.array([prior.correlation for prior in priors]))
+        log_slope = pm.Normal("log_slope", mean[1], sd[1], dims="drug")
+        centre = mean[0] + rho * sd[0] * (log_slope - mean[1]) / sd[1]
+        intercept = pm.Normal("intercept", centre, sd[0] * pt.sqrt(1 - rho**2), dims="drug")
+        eta = pm.Data(
+            "interaction_prior", [self.interaction_prior.mean, self.interaction_prior.scale]
+        )
+        interaction = pm.Normal("interaction", eta[0], eta[1])
+
+        ratio = amounts / [drug.reference_dose for drug in self.drugs.values()]
+        r = ratio.prod(axis=1)
+        x, given = pm.Data("x", np.log(ratio + (ratio == 0))), pm.Data("given", 1.0 * (ratio > 0))
+        exposure = pm.Data("exposure", r if self.interaction == "linear" else 2 * r / (1 + r))
+        each = given * pt.softplus(intercept + pt.exp(log_slope) * x)  # -log P(no DLT from it)
+        both = pt.maximum(each[:, 0] + each[:, 1], 1e-100)
+        log_odds = both + pt.log(-pt.expm1(-both)) + interaction * exposure
+        return pm.math.invlogit(-log_odds), pm.math.invlogit(log_odds)
+
+    def prior_settings(self) -> dict[str, float]:
+        own = {_INTERACTION + "mean": self.interaction_prior.mean}
+        own[_INTERACTION + "sd"] = self.interaction_prior.scale
+        for name, drug in self.drugs.items():
+            own |= {f"{key}_{name}": value for key, value in drug.prior.settings().items()}
+        return own
+
+    def usual_grid(self) -> dict[str, list[float]]:
+        """The interaction, which is what the drugs' own trials cannot tell."""
+        mean, sd = self.interaction_prior.mean, self.interaction_prior.scale
+        return {
+            _INTERACTION + "mean": [mean - sd / 2, mean, mean + sd / 2],
+            _INTERACTION + "sd": [sd / 2, sd, 2 * sd],
+        }
+
+    def varied(self, name: str, value: Any) -> Self:
+        if name not in self.prior_settings():
+            return self.replace(**{name: value})
+        for label, drug in self.drugs.items():
+            if (key := name.removesuffix(f"_{label}")) != name and key in drug.prior.settings():
+                changed = drug.replace(prior=drug.prior.varied(key, value))
+                return self.replace(drugs=self.drugs | {label: changed})
+        key = name.removeprefix(_INTERACTION)
+        return self.replace(interaction_prior=self.interaction_prior.varied(key, value))
+
+    def describe_prior(self) -> str:
+        each = [f"{drug.prior} for {name}" for name, drug in self.drugs.items()]
+        return listed([*each, f"{self.interaction_prior} for the interaction"])
+
+    def describe(self) -> str:
+        references = listed(f"{d.reference_dose:g} for {name}" for name, d in self.drugs.items())
+        return (
+            "The five-parameter logistic model of two drugs. Each drug alone has the DLT rate "
+            "expit(intercept + slope log(dose / reference)), with the reference dose "
+            f"{references}. "
+            "Together, the log odds are those of independent drugs plus the interaction times "
+            f"{_FORMS[self.interaction]}, where r is the product of each dose over its reference. "
+            f"The priors, with each slope on the log scale, are {self.describe_prior()}."
+        )
