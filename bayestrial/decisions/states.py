@@ -116,11 +116,10 @@ class States(Counted):
         return replace(self, counts=counts, cohorts=cohorts, last=dose, last_counts=outcomes)
 
     def backfilled(self, dose: int, outcomes: Array) -> Self:
-        """Each trial with patients outside any cohort. They are added before the first cohort."""
+        """Each trial with more patients outside any cohort, before any pending in a cohort."""
         counts = self.plus(np.full(len(self), dose), outcomes).counts
-        return replace(
-            self, counts=counts, backfill=total_of(counts), backfill_pending=self.awaited
-        )
+        backfill = total_of(counts - self.counts) + (0 if self.backfill is None else self.backfill)
+        return replace(self, counts=counts, backfill=backfill, backfill_pending=self.awaited)
 
     def following(self, positions: Array, weights: Array) -> Self:
         """Each trial with more patients who count by their weights, given as (trial, patient)."""

@@ -273,7 +273,7 @@ def backfill_now(
     design: Decider, states: States, decisions: Decisions, allowed: Array | None = None
 ) -> int:
     """The dose that a patient may backfill today, within any cap on the doses `allowed`."""
-    if decisions.ended[0] or not decisions.waits[0] or decisions.holds or states.conduct.fixed:
+    if decisions.ended[0] or not decisions.waits[0] or states.conduct.holds:
         return NO_DOSE
     below = states.last if allowed is None else np.minimum(states.last, allowed.sum())
     return int(design.backfill_dose(states, below)[0])

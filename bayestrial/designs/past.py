@@ -42,16 +42,45 @@ def past_advice(design: Decider, data: Outcomes) -> list[Advice]:
     """The advice before each cohort and after the last, with no hold or decision applied."""
     data = replace(data, conduct=Conduct(earlier=data.conduct.earlier))
     older = past_advice(*before_amendment(design, data))[:-1] if data.conduct.earlier else []
-    cohorts, before = cohorts_of(design, data), [beginning(design, data)]
+    cohorts = [cohort for cohort in cohorts_of(design, data) if not cohort.backfill]
+    before = [beginning(design, data)]
     for cohort in cohorts:
         before.append(cohort.advance(design, before[-1], cohort.counts(data, len(cohort.pending))))
     pending = np.cumsum([0, *(len(cohort.pending) for cohort in cohorts)])
-    first = sum(cohort.judge is not None or cohort.backfill for cohort in cohorts)
+    first = sum(cohort.judge is not None for cohort in cohorts)
+    if design.backfills:
+        before = [_with_backfill(design, data, cohorts, at, then) for at, then in enumerate(before)]
     decisions = design.decide(States.joined(before[first:]), quick=True)
     return older + [
         Advice(design, cohort, decisions, row, not pending[first + row])
         for row, cohort in enumerate([*cohorts[first:], None])
     ]
+
+
+def _with_backfill(
+    design: Decider, data: Outcomes, cohorts: list[Cohort], at: int, states: States
+) -> States:
+    """`states`, before the cohort `at`, with the backfill that was known by then.
+
+    Dates decide if there are any, and otherwise the order of the rows. Either way, a dose is
+    backfilled only beside a cohort at a higher one.
+    """
+    order = {patient.name: row for row, patient in enumerate(data.patients)}
+
+    def was_known(patient: Patient) -> bool:
+        if at == len(cohorts):
+            return True
+        first, window = cohorts[at].patients[0], design.window_days or 0
+        if patient.start and first.start:
+            days = min(patient.followup_days or 0, window) if patient.status == "DLT" else window
+            return (first.start - patient.start).days >= days
+        higher = [cohort.position > patient.position for cohort in cohorts]
+        came_first = order[patient.name] < order[first.name]
+        return any(higher[:at]) and (came_first or not any(higher[at:]))
+
+    for group in (cohort for cohort in cohorts_of(design, data) if cohort.backfill):
+        states = group.advance(design, states, data.counts(filter(was_known, group.patients)))
+    return states
 
 
 def end_of_finding(design: Decider, data: Outcomes, decided: date | None = None) -> Outcomes | None:

@@ -22,7 +22,7 @@ from bayestrial.errors import InputError
 from bayestrial.numerics import Array
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive, Probability, checked
-from bayestrial.text import chance, plural
+from bayestrial.text import plural
 
 Phase = Literal["dose_finding", "expansion", "ended"]
 
@@ -164,7 +164,9 @@ class Recommendation(Result):
             lower = self.design.dose_name(self.design.doses.index(self.backfill_dose))
             return f"The cohort at {name} has no places left. A new patient may backfill {lower}."
         if not self.places:
-            stage += " No lower dose is open for backfill." * self.design.backfills
+            if self.design.backfills:
+                held = " while there is a hold or a closed gate" * bool(self.data.conduct.holds)
+                stage += f" No lower dose is open for backfill{held}."
             return f"There is no place at {name} now: wait for the pending outcomes.{stage}"
         if self.design.own_cohorts or self.decided_by in ("pending", "replacement"):
             return f"Next: {name}; the cohort has {plural(self.places, 'place')} left.{stage}"
@@ -193,9 +195,9 @@ class Recommendation(Result):
             agrees = ", and would select the same dose" * (self.pooled_mtd == self.mtd)
             said.append(f"The estimates pool the {plural(later, 'later patient')} too{agrees}.")
         for rule, near in zip(design.stop, self.stop_rules, strict=True):
-            if near["probability"] is not None and near["certainty"] and self.dose is not None:
-                now = chance(near["probability"], near["certainty"])
-                said.append(f"{rule.describe(design)} That probability is now {now}.")
+            applies = not conduct.fixed or rule.condemns(design) is not None
+            if applies and self.dose is not None and (now := rule.standing(near)):
+                said.append(f"{rule.describe(design)} {now}")
         gates = [gate.reason for gate in conduct.gates if not self.stop]
         said += [reason for reason in gates if reason not in self.warnings]
         return [*said, *conduct.remarks, *self.data.remarks()]

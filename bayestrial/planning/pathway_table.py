@@ -117,11 +117,16 @@ class Pathways(Result):
             for front, made in self._levels
             for steps, ended, lower in zip(
                 front.steps.tolist(),
-                made.ended,
+                made.ended | self._held(front),
                 self.design.backfill_dose(front.states, made.dose).tolist(),
                 strict=True,
             )
         }
+
+    def _held(self, front: Front) -> Any:
+        """Where nobody is backfilled: in an expansion, and today under a hold or a closed gate."""
+        conduct = self.data.conduct
+        return conduct.fixed | (bool(conduct.holds) & (front.states.enrolled <= conduct.enrolled))
 
     @cached_property
     def rows(self) -> list[Row]:

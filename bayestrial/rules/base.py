@@ -1,7 +1,8 @@
 """What a rule supplies, whichever design holds it."""
 
 from abc import ABC, abstractmethod
-from typing import Annotated, ClassVar
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
 
 from bayestrial.decisions.decisions import Decisions, Verdict
 from bayestrial.decisions.setting import Setting
@@ -10,6 +11,7 @@ from bayestrial.models.dose import Tail
 from bayestrial.numerics import Array
 from bayestrial.registry import Kinds
 from bayestrial.spec import Spec
+from bayestrial.text import chance
 
 
 class Part(Spec, ABC):
@@ -181,6 +183,17 @@ class StopRule(Part):
         if verdict.count is None:
             return found
         return found | {"count": int(verdict.count[0]), "needed": verdict.needed}
+
+    def figure(self, near: Mapping[str, Any]) -> str:
+        """That `nearness` in a few words, as in "4 of 6"; nothing if the rule has no figure."""
+        if near["probability"] is not None:
+            return chance(near["probability"], near["certainty"])
+        return f"{near['count']} of {near['needed']}" if "count" in near else ""
+
+    def standing(self, near: Mapping[str, Any]) -> str:
+        """A sentence on that `nearness`, to follow the rule's description; or nothing."""
+        what = "That probability is now" if near["probability"] is not None else "The count is now"
+        return f"{what} {self.figure(near)}." if self.figure(near) else ""
 
     def condemns(self, design: Setting) -> int | None:
         """The dose that a safety stop finds too toxic; None for a rule that selects a dose."""

@@ -1,6 +1,7 @@
 """Stop rules made of other stop rules."""
 
-from typing import ClassVar, Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -60,6 +61,17 @@ class Combined(StopRule):
         pairs = zip(self.rules, verdict.parts, strict=True)
         inner = [rule.nearness(part) | {"met": bool(part.met[0])} for rule, part in pairs]
         return super().nearness(verdict) | {"rules": inner}
+
+    def figure(self, near: Mapping[str, Any]) -> str:
+        return "; ".join(
+            rule.figure(part) + " (met)" * (part["met"] and "rules" not in part)
+            if rule.figure(part)
+            else ("met" if part["met"] else "not met")
+            for rule, part in zip(self.rules, near["rules"], strict=True)
+        )
+
+    def standing(self, near: Mapping[str, Any]) -> str:
+        return f"In that order, these now stand at: {self.figure(near)}."
 
     def condition(self, design: Setting) -> str:
         each = (f"({rule.condition(design)})" for rule in self.rules)

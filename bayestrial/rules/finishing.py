@@ -1,6 +1,7 @@
 """Rules that end a trial once it has learnt enough, and select a dose."""
 
-from typing import ClassVar, Literal, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -98,6 +99,9 @@ class PreciseEnough(StopRule):
         level = np.maximum(1 - 2 * tail, 0)
         met = _informed(design, states, dose) & reaches(level, self.level)
         return Verdict(met, Words(self._clause("{at:dose}"), at=dose), level)
+
+    def standing(self, near: Mapping[str, Any]) -> str:
+        return f"The highest level at which it does so is now {self.figure(near)}."
 
     def _clause(self, dose: str) -> str:
         return (

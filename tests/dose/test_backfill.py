@@ -131,6 +131,37 @@ def test_pathways_branch_on_pending_backfill_and_name_the_open_dose():
     assert after == {0: (4, 3), 1: (3, 2), 2: (1, None), 3: (1, None)}
 
 
+def test_a_closed_gate_or_a_suspension_leaves_no_backfill():
+    frame = table([3, 3, 0], [0, 0, 0], [3, 3, 3]).assign(fever="no")
+    gated = bt.Trial(dose_finding=DESIGN.replace(gate=[{"dose": 5, "needs": "committee"}]))
+    rule = {"rule": "table", "event": "fever", "patients": [9], "events": [1]}
+    rule |= {"on_trigger": "suspend"}
+    watched = bt.Trial(dose_finding=DESIGN, monitor={"fever": rule})
+    assert watched.next(frame).backfill_dose == 2
+    assert watched.next(frame.assign(fever="yes")).backfill_dose is None
+    assert gated.next(frame).backfill_dose is None
+
+
+@pytest.mark.parametrize("numbered", [True, False])
+def test_later_backfill_does_not_end_dose_finding_in_the_past(numbered):
+    """Dose 2 now has 2 DLTs in 10, which says stay; but it had 0 in 3 when the trial left it."""
+    design = DESIGN.replace(stop=[bt.EnoughAtDose(patients=9, if_staying=True)])
+    trial = bt.Trial(dose_finding=design, expansion={"patients": 6})
+    frame = table([3, 10, 3], [0, 2, 0])
+    found = trial.next(frame if numbered else frame.drop(columns="cohort"))
+    assert (found.phase, found.dose) == ("dose_finding", 4)
+
+
+def test_backfill_can_end_dose_finding_and_the_expansion_then_keeps_its_dose():
+    design = DESIGN.replace(stop=[bt.EnoughAtDose(patients=9, if_staying=True)])
+    trial = bt.Trial(dose_finding=design, expansion={"patients": 6})
+    back = pd.DataFrame({"dose": 2, "dlt": ["no", "no", "yes"], "backfill": "no", "cohort": 4})
+    frame = pd.concat([table([3, 6, 3], [0, 1, 2]), back], ignore_index=True)
+    assert (trial.next(frame).phase, trial.next(frame).places) == ("expansion", 6)
+    found = trial.next(pd.concat([frame, back.assign(cohort=5)], ignore_index=True))
+    assert (found.phase, found.dose, found.places, found.mtd) == ("expansion", 2, 3, 2)
+
+
 def plain_trial(random, truth, responses, gap, cap=6, size=15, target=0.25):
     """Time is in windows. A patient is (dose, cohort or 0, when done, DLT, when responded)."""
     low, high, doses = 0.1968, 0.2984, range(len(truth))

@@ -114,6 +114,20 @@ def test_estimates_weigh_the_pending_patients():
     assert sum(path["probability"] for path in paths) == pytest.approx(1)
 
 
+def test_a_data_cut_a_gate_and_the_expansion():
+    starts = ["2024-01-01", "2024-01-11", "2024-03-01"]
+    table = pd.DataFrame({"dose": 2, "dlt": "no", "followup_days": 100, "start_date": starts})
+    trial = bt.Trial(dose_finding=DESIGN)
+    cuts = [trial.next(table, as_of=day) for day in ("2024-04-19", "2024-04-20")]
+    assert [(found.dose, found.places) for found in cuts] == [(2, 0), (3, 3)]
+    gated = bt.Trial(dose_finding=DESIGN.replace(gate=[{"dose": 3, "needs": "committee"}]))
+    assert gated.next(table, as_of="2024-04-20").dose == 2
+    whole = bt.Trial(dose_finding=DESIGN.replace(max_patients=3), expansion={"patients": 6})
+    assert whole.next(table, as_of="2024-04-20").places == 0
+    found = whole.next(table)
+    assert (found.phase, found.dose, found.places) == ("expansion", 2, 6)
+
+
 def plain_trial(random, truth, gap, size=15, target=0.3):
     """Time is in windows. A patient is (dose, start, time of the DLT)."""
     low, high = (
