@@ -166,15 +166,15 @@ class ResponseFit(Fit):
             f"{rounded(low, '.3f')} to {rounded(high, '.3f')}" for low, high in figures["hpd"]
         )
         seen = f"{data.events} of {plural(data.patients, 'patient')} responded{pooled}."
-        answer = f"{seen} {self._verdict()}".strip()
+        estimate = (
+            f"The response rate has an exact posterior mean of "
+            f"{rounded(figures['exact_mean'], '.3f')}, and its {percent(self.level)} highest "
+            f"posterior density (HPD) interval is {region}."
+        )
+        answer = f"{seen} {estimate} {self._verdict()}".strip()
         blocks: list[Block] = [
             *([*self.state.blocks(), Text(answer)] if self.state else [Text(answer, "lead")]),
             *([Text(f"Pending, and left out: {listed(data.pending)}.")] if data.pending else []),
-            Text(
-                f"The response rate has an exact posterior mean of "
-                f"{rounded(figures['exact_mean'], '.3f')}, and its {percent(self.level)} highest "
-                f"posterior density (HPD) interval is {region}."
-            ),
         ]
         if rule.thresholds:
             labels = {"threshold": "Rate", "p_above": "P(above it)"}

@@ -15,7 +15,7 @@ from bayestrial.errors import InputError, log
 from bayestrial.models.exnex_quadrature import Pooling
 from bayestrial.numerics import Array, binomial, distinct_rows
 from bayestrial.planning.characteristics import Method
-from bayestrial.response.basket import Basket
+from bayestrial.response.basket import Basket, Group
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Rate, checked
 from bayestrial.text import plural, rounded
@@ -109,7 +109,8 @@ def basket_characteristics(
     if rule.certainty is None or rule.sizes is None:
         raise InputError(
             "operating characteristics of a basket trial need certainty, and each group's size "
-            "under [response], as in groups = { lung = 20, colon = 15 }"
+            "under [response], as in groups = { lung = 20, colon = 15 }; or give a patient table, "
+            "to use its sizes"
         )
     if trials is not None:
         trials = checked(Annotated[int, Field(ge=2, le=MOST_TRIALS)], trials, "trials")
@@ -160,6 +161,20 @@ def basket_characteristics(
         whole.append((name, weights @ false, weights @ right))
     summary = pd.DataFrame(whole, columns=["scenario", "p_any_false", "p_all_right"])
     return BasketCharacteristics(rule, pd.concat(groups, ignore_index=True), summary, trials, seed)
+
+
+def sized_as(rule: Basket, data: Counts) -> Basket:
+    """The rule with each group that has no planned size as large as it is in `data`."""
+    groups = {}
+    for name, counts in (rule.prepare(data).groups or {}).items():
+        group = rule.groups.get(name, Group())
+        if size := group.patients or counts.patients + len(counts.pending):
+            groups[name] = group.replace(patients=size)
+    log.info(
+        "For a basket trial, the table gives only the size of each group that has none planned. "
+        "These are the chances before any response is known."
+    )
+    return rule.replace(groups=groups)
 
 
 def _scenarios(rule: Basket, truth: Any) -> dict[str, tuple[float, ...]]:

@@ -7,6 +7,7 @@ from typing import Any
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.recommendation import dose_label
 from bayestrial.estimators.proportion import ProportionResult
+from bayestrial.inference.basket_fit import BasketFit
 from bayestrial.inference.dose_fit import DoseFit
 from bayestrial.inference.fit import Fit
 from bayestrial.monitoring.timed_status import TimedStatus
@@ -43,6 +44,8 @@ def alarms(found: Findings, fits: dict[str, Fit]) -> list[Part]:
     if state := found.response_state:
         halted = [state.reason] * (state.decision in ("futility", "wait"))
         texts += [f"Response. {text}" for text in halted + state.warnings]
+    if isinstance(basket := fits.get(_RESPONSE), BasketFit):
+        texts += [f"Response. {text}" for text in basket.state.warnings]
     trial = found.data.trial
     if trial.dose_finding and found.outcomes is None:
         texts.append('No dose is recommended, because the table has no "dlt" column.')

@@ -184,7 +184,7 @@ class Basket(ResponseRule):
             )
         nobody, names = Counts(events=0, patients=0), {k.casefold(): k for k in self.groups}
         if not names:
-            return Counts.by_group(data.groups or {"any group": nobody})
+            return Counts.by_group(data.groups or {"a new group": nobody})
         found: dict[str, Counts] = {}
         for name, counts in (data.groups or {}).items():
             if name.casefold() not in names:
@@ -238,7 +238,10 @@ class Basket(ResponseRule):
 
     @property
     def lacks(self) -> str:
-        return "" if self.certainty and self.sizes else "certainty, and the size of each of groups"
+        return " and ".join(
+            ["certainty"] * (not self.certainty)
+            + ["each group's size, in groups"] * (not self.sizes)
+        )
 
     def boundary(self, patients: int | None = None) -> Boundary:
         raise InputError(

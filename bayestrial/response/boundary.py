@@ -71,7 +71,10 @@ class Boundary:
 
     def chances(self, rate: float, treated: int = 0) -> Chances:
         """Under a true `rate`. A stop cannot spare the first `treated` patients."""
-        failed, succeeded = self.crossings(rate)
+        return self.summed(*self.crossings(rate), treated)
+
+    def summed(self, failed: Array, succeeded: Array, treated: int) -> Chances:
+        """From the chances of each ending at each look."""
         sizes = np.maximum([look.patients for look in self.looks], treated)
         return Chances(
             min(float(succeeded.sum()), 1.0),

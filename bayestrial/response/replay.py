@@ -7,7 +7,8 @@ import numpy as np
 
 from bayestrial.data.events import Counts
 from bayestrial.models.beta_binomial import BetaBinomial
-from bayestrial.response.boundary import Boundary, Look
+from bayestrial.numerics import binomial
+from bayestrial.response.boundary import Boundary, Chances, Look
 
 Decision = Literal["continue", "wait", "futility", "success", "failure"]
 Outcome = Literal["passed", "taken as passed", "undecided", "futility", "success", "failure"]
@@ -104,3 +105,22 @@ def predictive_success(boundary: Boundary, data: Counts, model: BetaBinomial) ->
             fractions[1] += fractions[0] * (counts >= look.succeed_at_least)
             fractions[0] *= (look.stop_at_most < counts) & (counts < look.succeed_at_least)
     return min(float(model.exact(data).predictive(fractions.shape[1] - 1) @ fractions[1]), 1.0)
+
+
+def conditional_chances(boundary: Boundary, data: Counts, rate: float) -> Chances:
+    """How the trial ends if each unknown outcome is a response with chance `rate`."""
+    seen, so_far = outcomes_of(data), replay(boundary, data)
+    ends = np.zeros((2, len(boundary.looks)))  # in failure and in success, by look
+    if data.sequence is None and so_far.decision not in ("continue", "wait"):
+        ends[int(so_far.decision == "success"), boundary.looks.index(so_far.look)] = 1
+        return boundary.summed(ends[0], ends[1], len(seen))
+    going, before = np.ones(1), 0
+    for index, (size, stop, succeed) in enumerate(boundary.looks):
+        if data.sequence is None and size < data.patients:
+            continue  # taken as passed
+        responded, others = (seen[before:size].count(outcome) for outcome in (True, False))
+        unknown = binomial(size - before - responded - others, rate)
+        going, before = np.pad(np.convolve(going, unknown), (responded, others)), size
+        ends[:, index] = going[: stop + 1].sum(), going[succeed:].sum()
+        going[: stop + 1] = going[succeed:] = 0
+    return boundary.summed(ends[0], ends[1], len(seen))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypedDict, Unpack, overload
 
+from bayestrial.data.events import Counts
 from bayestrial.designs.base import Design
 from bayestrial.errors import InputError, log
 from bayestrial.monitoring.base import Rule
@@ -11,7 +12,7 @@ from bayestrial.monitoring.characteristics import (
     any_trigger,
     rule_characteristics,
 )
-from bayestrial.planning.basket_characteristics import basket_characteristics
+from bayestrial.planning.basket_characteristics import basket_characteristics, sized_as
 from bayestrial.planning.characteristics import (
     Method,
     Scenarios,
@@ -31,7 +32,7 @@ from bayestrial.trial.trial import Trial
 
 
 class _Options(TypedDict, total=False):
-    data: Patients
+    data: Patients | Counts
     method: Method
     trials: int | None
     seed: int
@@ -60,7 +61,7 @@ def operating_characteristics(  # type: ignore[misc]
     subject: Trial | Design | Mapping[str, Design] | ResponseRule | Rule,
     truth: Scenarios | None = None,
     *,
-    data: Patients = None,
+    data: Patients | Counts = None,
     method: Method = "auto",
     trials: int | None = None,
     seed: int = 1,
@@ -79,6 +80,7 @@ def operating_characteristics(  # type: ignore[misc]
     data : optional
         The patients so far, for the characteristics of the rest of dose finding. With a trial, a
         patient table or what `Trial.read` returns. With a design, `Outcomes` or an outcome string.
+        With a response rule, a table or `Counts`.
     method : {"auto", "exact", "simulate"}
         `"auto"` counts every path if it can, and otherwise simulates.
     trials : int, optional
@@ -103,9 +105,25 @@ def operating_characteristics(  # type: ignore[misc]
     [0.875, 0.125]
     """
     how: dict[str, Any] = {"trials": trials, "seed": seed, "scheduler": scheduler}
+    if data is not None and isinstance(subject, ResponseRule):
+        counts = (
+            data if isinstance(data, Counts) else Trial(response=subject).patients(data).response
+        )
+        if isinstance(subject, Basket):
+            return basket_characteristics(sized_as(subject, counts), truth, method, trials, seed)
+        return response_characteristics(subject, _rates(truth), counts)
+    if (
+        data is not None
+        and isinstance(subject, Trial)
+        and subject.response
+        and not subject.dose_finding
+    ):
+        rule, counts = subject.response, subject.patients(data).response
+        found = operating_characteristics(rule, truth, data=counts, method=method, **how)
+        return Results({"response": found})
     if data is not None:
-        if not isinstance(subject, Trial | Design):
-            raise InputError("the patients so far go with one dose-finding design, or its trial")
+        if not isinstance(subject, Trial | Design) or isinstance(data, Counts):
+            raise InputError("the patients so far go with one design, or its trial")
         design, patients = design_and_patients(subject, data)
         rest = design_characteristics(design, truth, data=patients, method=method, **how)
         if isinstance(subject, Design):

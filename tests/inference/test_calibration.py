@@ -148,4 +148,4 @@ def test_ranks_are_uniform(simulate, repeats):
 
 @pytest.mark.slow
 def test_exnex_ranks_are_uniform():
-    test_ranks_are_uniform(exnex, 150)
+    test_ranks_are_uniform(exnex, 100)

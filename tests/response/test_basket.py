@@ -154,6 +154,13 @@ def test_characteristics_match_deciding_every_outcome_in_turn():
     assert (abs(gaps) < 4 * simulated.standard_error.to_numpy()).all() and gaps.any()
 
 
+def test_a_table_gives_the_sizes_that_are_not_planned():
+    rows = pd.DataFrame({"group": ["a", "b"], "responders": [3, 0], "patients": [4, 3]})
+    found = bt.operating_characteristics(bt.Trial(response=RULE), data=rows)["response"]
+    planned = bt.operating_characteristics(RULE.replace(groups={"a": 4, "b": 3}))
+    assert found.to_dict() == planned.to_dict()
+
+
 def test_the_tipping_point_is_where_a_group_reaches_the_certainty():
     data = counts([9, 8, 9, 2], [20, 20, 20, 9])
 
@@ -248,6 +255,7 @@ def test_a_fit_gives_the_exact_decisions_and_is_saved(tmp_path):
     assert fit.passed and fit.idata["posterior"].sizes["draw"] == 2000
     pd.testing.assert_frame_equal(fit.table[state.table.columns], state.table)
     assert str(fit).startswith("So far, the rule for success")
+    assert bt.sensitivity(trial, PATIENTS, {"exchangeable": [1]}, sample=True).passed
     fits.save(tmp_path / "fit.nc")
     assert bt.load_fit(tmp_path / "fit.nc").to_dict() == fits.to_dict()
     for kind in ("groups", "trace", "predictive"):

@@ -3,6 +3,7 @@
 import json
 from itertools import product
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
@@ -99,6 +100,28 @@ def test_every_state_agrees_with_listing_every_way_to_finish():
     each = {way: 0.45 ** sum(way) * 0.55 ** (7 - sum(way)) for way in endings}
     expected = [sum(each[way] * endings[way][part] for way in endings) for part in (0, 1)]
     assert SMALL.chances(0.45)[:2] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("text", ["", "y", "nnn", "y?n", "yny?", "ynnyn?", "yyyn"])
+def test_conditional_power_agrees_with_listing_every_way_to_finish(text):
+    seen, expected = counts(text).sequence, np.zeros(2)
+    for way in product([0, 1], repeat=7):
+        known = [(a, b) for a, b in zip(seen, way, strict=False) if a is not None]
+        if all(a == b for a, b in known):
+            more, (success, size) = sum(way) - seen.count(True), ending(way)
+            chance = 0.45**more * 0.55 ** (7 - len(known) - more)
+            expected += chance * np.array([success, max(size, len(seen))])
+    found = bt.operating_characteristics(SMALL, [0.45], data=counts(text)).table
+    assert [found.p_success[0], found.mean_patients[0]] == pytest.approx(expected)
+
+
+def test_conditional_power_from_totals():
+    def power(events):
+        rows = pd.DataFrame({"responders": [events], "patients": [20]})
+        found = bt.operating_characteristics(bt.Trial(response=SIMON), [0.4], data=rows)
+        return found["response"].table.p_success[0]
+
+    assert [power(3), power(6)] == pytest.approx([0, stats.binom.sf(6, 23, 0.4)])
 
 
 def test_dates_set_the_order_and_the_not_evaluable_are_replaced():

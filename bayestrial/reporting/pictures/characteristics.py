@@ -74,7 +74,8 @@ def trigger(result: RuleCharacteristics, panel: SubFigure) -> float:
 def success(result: ResponseCharacteristics, panel: SubFigure) -> float:
     rule = result.rule
     axes = style.frame(panel, "True response rate", "Chance of success")
-    curve = response_characteristics(rule, _span(result.table, rule.threshold)).table
+    so_far = None if result.state is None else result.state.data
+    curve = response_characteristics(rule, _span(result.table, rule.threshold), so_far).table
     axes.plot(curve["rate"], curve.p_success, color=style.BLUE, label="Exact, at any rate")
     return _studied(axes, result.table, "p_success", rule.threshold, "Threshold")
 
