@@ -106,21 +106,16 @@ def operating_characteristics(  # type: ignore[misc]
     """
     how: dict[str, Any] = {"trials": trials, "seed": seed, "scheduler": scheduler}
     if data is not None and isinstance(subject, ResponseRule):
-        counts = (
-            data if isinstance(data, Counts) else Trial(response=subject).patients(data).response
-        )
+        if not isinstance(data, Counts):
+            data = Trial(response=subject).patients(data).response
         if isinstance(subject, Basket):
-            return basket_characteristics(sized_as(subject, counts), truth, method, trials, seed)
-        return response_characteristics(subject, _rates(truth), counts)
-    if (
-        data is not None
-        and isinstance(subject, Trial)
-        and subject.response
-        and not subject.dose_finding
-    ):
-        rule, counts = subject.response, subject.patients(data).response
-        found = operating_characteristics(rule, truth, data=counts, method=method, **how)
-        return Results({"response": found})
+            return basket_characteristics(sized_as(subject, data), truth, method, trials, seed)
+        return response_characteristics(subject, _rates(truth), data)
+    if data is not None and isinstance(subject, Trial) and subject.dose_finding is None:
+        read = subject.patients(data)
+        rule = subject.needs("response", read.applied(subject).response)
+        found = operating_characteristics(rule, truth, data=read.response, method=method, **how)
+        return read.headed(Results({"response": found}))
     if data is not None:
         if not isinstance(subject, Trial | Design) or isinstance(data, Counts):
             raise InputError("the patients so far go with one design, or its trial")
