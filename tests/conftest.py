@@ -37,7 +37,13 @@ def cli(capsys):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Keep tests that need the same compiled models in one process."""
-    groups = {"inference": "models", "reporting": "pages", "validation": "pages", "tests": "pages"}
+    groups = {
+        "inference": "models",
+        "robustness": "models",
+        "reporting": "pages",
+        "validation": "pages",
+        "tests": "pages",
+    }
     for item in items:
         if item.path.parent.name in groups:
             item.add_marker(pytest.mark.xdist_group(groups[item.path.parent.name]))

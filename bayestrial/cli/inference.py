@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from bayestrial.cli.job import Job, Level, comma_list, command
+from bayestrial.cli.job import Job, Level, Trials, comma_list, command
 from bayestrial.cli.options import Cohorts, Initial, Vary, cohort_sizes, varied
 from bayestrial.errors import log
 from bayestrial.files.writing import check_target
 from bayestrial.inference.sampling import CHAINS, DRAWS
 from bayestrial.results import Result
-from bayestrial.trial.inference import fit, sensitivity
+from bayestrial.trial.inference import fit
+from bayestrial.trial.sensitivity import sensitivity
 
 Draws = Annotated[int, typer.Option(help="Draws from each chain.")]
 Chains = Annotated[int, typer.Option(help="How many chains to sample.")]
@@ -50,6 +51,17 @@ def fit_command(
 def sensitivity_command(
     job: Job,
     vary: Vary = None,
+    contaminate: Annotated[
+        float | None,
+        typer.Option(help="Bound the estimates if this proportion of the prior were any other."),
+    ] = None,
+    oc: Annotated[
+        bool, typer.Option("--oc", help="Add the operating characteristics under each prior.")
+    ] = False,
+    truth: Annotated[
+        list[str] | None, typer.Option(help="True rates for --oc. Repeat for more scenarios.")
+    ] = None,
+    trials: Trials = None,
     cohorts: Cohorts = None,
     initial: Initial = True,
     level: Level = 0.95,
@@ -62,14 +74,18 @@ def sensitivity_command(
     draws: Draws = DRAWS,
     chains: Chains = CHAINS,
 ) -> Result:
-    """Repeat the analysis under other priors, and find where the decision changes.
+    """Find how firm the decision is: under other priors, outcomes and sets of patients.
 
-    Example: bayestrial sensitivity sshht/trial.toml sshht/patients.csv --vary mean=0.1,1,10
+    Example: bayestrial sensitivity sshht/trial.toml sshht/patients.csv --contaminate 0.1
     """
     return sensitivity(
         job.trial,
         job.patients,
         varied(vary),
+        contaminate=contaminate,
+        oc=oc,
+        truth=[comma_list(rates, "--truth", float) for rates in truth] if truth else None,
+        trials=trials,
         cohorts=cohort_sizes(cohorts),
         initial=initial,
         level=level,

@@ -101,6 +101,11 @@ class Decisions:
         """The model's `mean` and `plugin` DLT rates as (trial, dose), and any `response` rates."""
         return self._evidence.now()
 
+    @property
+    def used_model(self) -> bool:
+        """Whether the model, and so its prior, had any part in these decisions."""
+        return self._evidence.used
+
     def final_estimates(self, where: Array) -> Estimates:
         """The same for a final selection in the trials `where`, with uncounted patients too."""
         return self._evidence.final(where)

@@ -44,6 +44,11 @@ class Evidence:
             self._found[key].fill(where, some)
         return self._moved(self._found[key])
 
+    @property
+    def used(self) -> bool:
+        """Whether any estimate has been asked for."""
+        return bool(self._found)
+
     def _integrate(self, states: States, with_uncounted: bool) -> Estimates:
         tally = states.tally(with_uncounted)
         return self.design.model.estimates(self.design.doses, tally, self.tails, self.effort)

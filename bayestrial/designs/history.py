@@ -178,20 +178,23 @@ def with_followed(states: States, patients: list[Patient]) -> States:
     return states
 
 
-def replay(design: Decider, data: Outcomes) -> States:
-    """The state that the trial is in now."""
+def replay(design: Decider, data: Outcomes, shifts: Array | None = None) -> States:
+    """The trial's state now; or its states with `shifts` (trial, cohort, category) of counts."""
     states, waiting = beginning(design, data), 0
-    for cohort in cohorts_of(design, data):
+    states = states if shifts is None else states[np.zeros(len(shifts), int)]
+    for number, cohort in enumerate(cohorts_of(design, data)):
         absent = len(_waiting(design, cohort))
         waiting += absent
         followed = [*filter(design.follows, cohort.pending), *cohort.withdrawn]
         states = with_followed(states, followed)
         if absent < len(cohort.patients):
-            counts = cohort.counts(data, len(followed))
+            counts = cohort.counts(data, len(followed)) + (
+                0 if shifts is None else shifts[:, number]
+            )
             states = cohort.advance(design, states, counts)
     if not data.ordered:
-        states = replace(states, last=np.array([NO_DOSE]))
-    return replace(states, waiting=np.array([waiting]))
+        states = replace(states, last=np.full(len(states), NO_DOSE))
+    return replace(states, waiting=np.full(len(states), waiting))
 
 
 def needs_order(data: Outcomes) -> None:
@@ -286,3 +289,14 @@ def select_now(design: Decider, data: Outcomes, states: States) -> Decisions:
         if decisions.ended[0]:
             return decisions
     return design.decide(states, closing=True)
+
+
+def select_all(design: Decider, states: States, ordered: bool) -> Array:
+    """The dose of `select_now`, for each of many trials."""
+    doses, going = np.full(len(states), NO_DOSE), np.ones(len(states), bool)
+    if ordered:
+        decisions = design.decide(states, quick=True)
+        doses, going = decisions.dose.copy(), ~decisions.ended
+    if going.any():
+        doses[going] = design.decide(states[going], closing=True, quick=True).dose
+    return doses

@@ -15,6 +15,7 @@ from bayestrial.models.base import Alternative
 from bayestrial.models.dose import AnyDoseModel, Curve, DoseModel, Estimates, Tail
 from bayestrial.models.dose_posterior import DosePosterior
 from bayestrial.models.general import error_remarks
+from bayestrial.models.point_masses import Curves
 from bayestrial.numerics import Array
 from bayestrial.spec import Positive
 from bayestrial.text import chance, listed, rounded
@@ -135,6 +136,9 @@ class AverageCurve(Curve):
 
         parts = [model.integrate(doses, tally, tails, size, own(model)) for model in self.models]
         return _averaged(parts, self.prior_weights)
+
+    def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
+        return [family for model in self.models for family in model.curves(doses, tally)]
 
     def remarks(self, findings: Mapping[str, Any]) -> list[str]:
         rows = findings["model_weights"]

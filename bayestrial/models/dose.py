@@ -13,6 +13,7 @@ from bayestrial.data.spaces import TOXICITY, WITH_DLT, OutcomeSpace
 from bayestrial.errors import InputError
 from bayestrial.models.base import Model
 from bayestrial.models.dose_posterior import DosePosterior
+from bayestrial.models.point_masses import Curves
 from bayestrial.numerics import Array, distinct_rows
 from bayestrial.registry import Kinds
 from bayestrial.text import listed
@@ -143,6 +144,10 @@ class DoseModel(Model):
     def informed(self, patients: Array) -> Array:
         """The doses whose estimates are worth showing, given the patients at each."""
         return np.ones(len(patients), bool)
+
+    def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
+        """Every curve that the model allows, for bounds over all priors near its own."""
+        raise InputError("this model has no bounds over other priors; leave out contaminate")
 
     def cautions(self, doses: Sequence[Dose]) -> list[str]:
         """Warnings about using the model on these doses."""

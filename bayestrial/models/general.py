@@ -16,6 +16,7 @@ from bayestrial.data.spaces import DoseSpace
 from bayestrial.errors import InputError
 from bayestrial.models.density import Density
 from bayestrial.models.dose import Curve, Estimates, Tail, observe, unlisted_counts
+from bayestrial.models.point_masses import Curves
 from bayestrial.models.point_posterior import PointPosterior
 from bayestrial.models.points import EFFORTS, USUAL_EFFORT, point_estimates
 from bayestrial.numerics import Array
@@ -119,6 +120,16 @@ class GeneralModel(Curve):
 
     def remarks(self, findings: Mapping[str, Any]) -> list[str]:
         return error_remarks(findings)
+
+    def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
+        density = self._prepared(doses, tally)[0]
+
+        def chances(points: Array) -> Array:
+            found = density.chances(density.prior(density.frame.place(points))[1])
+            sound = (found >= 0).all(axis=(0, 1))
+            return np.where(sound, found, np.nan)
+
+        return [Curves(len(density.frame.centre), chances)]
 
     def integrate(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int

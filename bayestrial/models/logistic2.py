@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
@@ -12,6 +13,7 @@ from bayestrial.errors import InputError
 from bayestrial.models.dose import Curve, Estimates, Tail, unlisted_counts
 from bayestrial.models.plane_batch import plane_estimates
 from bayestrial.models.plane_quadrature import Elsewhere, PlanePosterior
+from bayestrial.models.point_masses import Curves, two_outcomes
 from bayestrial.numerics import Array
 from bayestrial.priors import BivariateNormal
 from bayestrial.spec import Positive
@@ -82,6 +84,13 @@ class Logistic2Curve(Curve):
     def exact(self, data: Outcomes) -> PlanePosterior:
         tally = self.tally_of(data)
         return PlanePosterior(self.prior, self.scaled(data.doses), tally, self._elsewhere(tally))
+
+    def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
+        x = self.scaled([*doses, *(amount for amount, _ in tally.unlisted)])
+        x = (x - x.mean()) / (x.std() or 1)  # the same curves, on a scale that is easy to search
+        return [
+            Curves(2, lambda p: two_outcomes(special.expit(2 * (p[:, :1] + abs(p[:, 1:]) * x))))
+        ]
 
     def integrate(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int

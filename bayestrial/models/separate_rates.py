@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayestrial.models.beta_binomial import BetaPosterior
 from bayestrial.models.beta_mixture import BetaMixture
 from bayestrial.models.dose import DoseModel, Estimates, Tail, observe
 from bayestrial.models.dose_posterior import DosePosterior
+from bayestrial.models.point_masses import Curves, two_outcomes
 from bayestrial.numerics import Array
 from bayestrial.priors import Beta
 
@@ -59,6 +61,16 @@ class SeparateRates(DoseModel):
 
     def informed(self, patients: Array) -> Array:
         return (patients > 0) | (not patients.any())
+
+    def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
+        """For each dose, any rate there, with the other doses' rates at their likeliest."""
+        seen = tally.dlts[0] / np.maximum(tally.patients[0], 1)
+
+        def chances(at: int, points: Array) -> Array:
+            own = np.arange(len(doses)) == at
+            return two_outcomes(np.where(own, special.expit(2 * points), seen))
+
+        return [Curves(1, partial(chances, at), (at,)) for at in range(len(doses))]
 
     def integrate(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int

@@ -14,7 +14,8 @@ from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
 from bayestrial.models.dose import Curve, Estimates, Tail
-from bayestrial.models.slope_quadrature import SlopePosterior, slope_estimates
+from bayestrial.models.point_masses import Curves, two_outcomes
+from bayestrial.models.slope_quadrature import SlopePosterior, rates_at, slope_estimates
 from bayestrial.numerics import Array
 from bayestrial.priors import Exponential, Gamma, Normal
 from bayestrial.spec import Probability
@@ -77,6 +78,9 @@ class SkeletonCurve(Curve):
 
     def exact(self, data: Outcomes) -> SlopePosterior:
         return SlopePosterior(self, self.tally_of(data))
+
+    def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
+        return [Curves(1, lambda points: two_outcomes(rates_at(self, points[:, 0])))]
 
     def integrate(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int

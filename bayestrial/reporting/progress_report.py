@@ -25,7 +25,7 @@ from bayestrial.reporting.sections import (
 from bayestrial.results import Block, Grid, Result, Results, Text
 from bayestrial.results.base import section_title
 from bayestrial.text import listed
-from bayestrial.trial.inference import sensitivity
+from bayestrial.trial.sensitivity import sensitivity
 from bayestrial.trial.trial import Study
 
 _DOSES, _RESPONSE = "Dose finding", "Response"

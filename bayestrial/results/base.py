@@ -78,6 +78,7 @@ _TITLES = {
     "dose_finding": "Dose finding",
     "response": "Response",
     "response_design": "Response design",
+    "analysis_sets": "Analysis sets",
     "any_monitor": "All monitors together",
 }
 _GROUPS = {"monitor": "Monitor", "endpoint": "Endpoint"}

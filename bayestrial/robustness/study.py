@@ -1,64 +1,83 @@
-"""Prior-sensitivity studies: one analysis under many priors."""
+"""Sensitivity studies: one analysis under many priors."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+from typing import Any
 
 from bayestrial import limits
 from bayestrial.errors import InputError, log
-from bayestrial.inference.fit import Fit
 from bayestrial.inference.sampling import Sampler
-from bayestrial.inference.stack import quiet
-from bayestrial.numerics import Array
 from bayestrial.planning.grid import Vary, as_lists, combinations, shown
-from bayestrial.planning.pathways import path_keys
-from bayestrial.robustness.cases import Case, DoseCase
-from bayestrial.robustness.sensitivity import PriorRow, Sensitivity
+from bayestrial.planning.pathway_table import Pathways
+from bayestrial.planning.pathways import path_keys, pathways
+from bayestrial.robustness.case import Case
+from bayestrial.robustness.changed_paths import changed_paths
+from bayestrial.robustness.dose_case import DoseCase
+from bayestrial.robustness.findings import Findings, PriorRow
+from bayestrial.robustness.sampled import sampled
+from bayestrial.robustness.sensitivity import Sensitivity
+from bayestrial.robustness.sets import side_by_side
 from bayestrial.robustness.tipping import Stretches, search
 from bayestrial.workers import progress
 
-if TYPE_CHECKING:
-    import xarray as xr
+OWN_PRIOR = "the trial's own"
 
-CONFLICT = 0.05  # ArviZ's threshold for a power-scaling sensitivity
+
+@dataclass(frozen=True)
+class Plan:
+    """What a study is to do beside varying the prior. `oc` holds the options of that run."""
+
+    level: float = 0.95
+    sampler: Sampler | None = None
+    cohorts: Sequence[int] | None = None
+    initial: bool = True
+    contamination: float | None = None
+    oc: Mapping[str, Any] | None = None
+    sets: Mapping[str, Case] = field(default_factory=dict)
 
 
 def study(
-    case: Case,
-    vary: Vary,
-    named: Mapping[str, Mapping[str, Any]],
-    level: float,
-    sampler: Sampler | None,
-    cohorts: Sequence[int] | None = None,
-    initial: bool = True,
+    case: Case, vary: Vary, named: Mapping[str, Mapping[str, Any]], plan: Plan
 ) -> Sensitivity:
-    present = case.model.prior_settings()
-    if not vary and not named:
-        vary = case.model.usual_grid()
-    grid = as_lists(vary)
+    usual = not vary and not named
+    grid = as_lists(case.model.usual_grid() if usual else vary)
     changes = [("", change) for change in combinations(grid) if grid] + list(named.items())
+    changes = changes or [(OWN_PRIOR, {})]
     limits.at_most(len(changes), limits.PRIORS, "priors")
     cases = [_varied(case, name, change) for name, change in changes]
-    paths = _pathways(case, cohorts, initial)
+    table = _Tabulator(case, plan)
+    rows = [
+        table.row(name, change, varied)
+        for (name, change), varied in progress(
+            zip(changes, cases, strict=True), len(cases), "Priors"
+        )
+    ]
+    skeletons = []
+    for change in case.other_curves() if usual else []:
+        with suppress(InputError):  # not every skeleton can be made for every curve and target
+            skeletons.append(table.row("", change, case.varied(change)))
 
-    rows = []
-    for (name, change), varied in progress(zip(changes, cases, strict=True), len(cases), "Priors"):
-        figures = varied.figures(level)
-        if paths is not None:
-            others = set(_pathways(varied, cohorts, initial) or ())
-            figures["pathways_changed"] = [
-                n for n, path in enumerate(paths, 1) if path not in others
-            ]
-        if sampler is not None:
-            figures |= _sampled(varied, sampler, level)
-        decision = {case.key: varied.decision()} if case.key else {}
-        rows.append(PriorRow(name, dict(change), varied.model.prior_settings(), decision | figures))
-
-    numeric = [name for name in grid if name in present and case.key]
+    numeric = [name for name in grid if name in case.model.prior_settings() and case.key]
     stretches = [_stretches(case, name, grid, rows) for name in numeric]
-    searched = [found for found in stretches if found.edges[0] < found.edges[-1]]
-    return Sensitivity(case, grid, rows, searched, level, len(paths or ()))
+    bounds = None if plan.contamination is None else case.bounds(plan.contamination)
+    if plan.contamination is not None and bounds is None:
+        log.info("There are no bounds for %s, whose model is of times.", case.quantity[0])
+    found = Findings(
+        case,
+        plan.level,
+        grid,
+        rows,
+        skeletons,
+        [along for along in stretches if along.edges[0] < along.edges[-1]],
+        len(table.paths or ()),
+        plan.contamination,
+        bounds,
+        [] if plan.oc is None else _characteristics(case, [*rows, *skeletons], plan.oc),
+        side_by_side(case, plan.sets, plan.level) if plan.sets else None,
+    )
+    return Sensitivity(found)
 
 
 def _varied(case: Case, name: str, change: Mapping[str, Any]) -> Case:
@@ -68,16 +87,52 @@ def _varied(case: Case, name: str, change: Mapping[str, Any]) -> Case:
         raise InputError(f"under {name or shown(change)}: {error}") from None
 
 
-def _pathways(case: Case, cohorts: Sequence[int] | None, initial: bool) -> list[Any] | None:
-    if not isinstance(case, DoseCase) or not case.data.ordered:
-        return None
-    try:
-        return path_keys(case.subject, case.front, cohorts, initial)
-    except InputError as error:
-        if cohorts is not None:
-            raise
-        log.info("The pathways are not compared: %s", error)
-        return None
+@dataclass(frozen=True)
+class _Tabulator:
+    """Makes each prior's row, and compares its pathways with those of `case`."""
+
+    case: Case
+    plan: Plan
+
+    def row(self, name: str, change: Mapping[str, Any], varied: Case) -> PriorRow:
+        plan, key = self.plan, self.case.key
+        figures = ({key: varied.decision()} if key else {}) | varied.figures(plan.level)
+        row = PriorRow(name, dict(change), varied, figures)
+        if self.paths is not None:
+            others = set(self._keys(varied) or ())
+            changed = [n for n, path in enumerate(self.paths, 1) if path not in others]
+            figures["pathways_changed"] = changed
+            if changed and others:
+                row = row._replace(parted=cache(partial(self._parted, varied)))
+        if plan.sampler is not None:
+            fit = figures.get("least_p_predictive", 1)
+            figures |= sampled(varied, plan.sampler, plan.level, fit)
+        return row
+
+    @cached_property
+    def paths(self) -> list[Any] | None:
+        return self._keys(self.case)
+
+    def _keys(self, case: Case) -> list[Any] | None:
+        if not isinstance(case, DoseCase) or not case.data.ordered:
+            return None
+        try:
+            return path_keys(case.subject, case.front, self.plan.cohorts, self.plan.initial)
+        except InputError as error:
+            if self.plan.cohorts is not None:
+                raise
+            log.info("The pathways are not compared: %s", error)
+            return None
+
+    def _table(self, case: Case) -> Pathways:
+        return pathways(case.subject, case.data, self.plan.cohorts, initial=self.plan.initial)
+
+    @cached_property
+    def _own_table(self) -> Pathways:
+        return self._table(self.case)
+
+    def _parted(self, varied: Case) -> list[dict[str, Any]]:
+        return changed_paths(self._own_table, self._table(varied))
 
 
 def _stretches(
@@ -89,45 +144,17 @@ def _stretches(
         return case.varied({name: float(value)}).decision()
 
     if len(grid) == 1:
-        known = {row.prior[name]: row.figures[case.key] for row in rows if not row.name}
+        known = {float(row.changes[name]): row.figures[case.key] for row in rows if not row.name}
     else:
         known = {float(value): decide(value) for value in grid[name]}
     return search(name, known | {case.model.prior_settings()[name]: case.decision()}, decide)
 
 
-def _sampled(case: Case, sampler: Sampler, level: float) -> dict[str, Any]:
-    """PyMC's figures for the same prior."""
-    idata = sampler.sample(case.model, case.data, predictive=False)
-    fit = Fit(case.model, case.model, case.data, idata, level)
-    name, elements = getattr(case.subject, "variable", ("rate", slice(None)))
-    rows = fit._summary.loc[[name]].iloc[elements]
-    pick = slice(None) if isinstance(case, DoseCase) else 0
-    return {
-        "sampled_mean": rows["mean"].to_numpy()[pick],
-        "hdi_lower": rows["hdi_lower"].to_numpy()[pick],
-        "hdi_upper": rows["hdi_upper"].to_numpy()[pick],
-        **_power_scaling(idata),
-        "passed": fit.passed,
-    }
-
-
-def _power_scaling(idata: "xr.DataTree") -> dict[str, Any]:
-    """ArviZ's sensitivities to the prior and the likelihood, for the parameter of most concern."""
-    import arviz_stats
-
-    def scaled(group: str) -> Array:
-        with quiet():
-            found = arviz_stats.psense(idata, group=group, var_names=list(idata["log_prior"]))
-        return np.concatenate([np.ravel(values) for values in found.data_vars.values()])
-
-    prior, likelihood, diagnosis = np.nan, np.nan, "no data"
-    if any(values.any() for values in idata["log_likelihood"].to_dataset().values()):
-        pairs = zip(scaled("prior"), scaled("likelihood"), strict=True)
-        prior, likelihood = max(pairs, key=lambda pair: (min(pair) >= CONFLICT, pair[0]))
-        concern = "possible conflict" if likelihood >= CONFLICT else "weak data"
-        diagnosis = concern if prior >= CONFLICT else "no conflict"
-    return {
-        "prior_sensitivity": prior,
-        "likelihood_sensitivity": likelihood,
-        "diagnosis": diagnosis,
-    }
+def _characteristics(
+    case: Case, rows: list[PriorRow], how: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    others = {row.label: row.case for row in rows if row.case.subject != case.subject}
+    found = case.characteristics({OWN_PRIOR: case} | others, **how)
+    if not found:
+        log.info("There are no operating characteristics by prior for %s.", case.quantity[0])
+    return found

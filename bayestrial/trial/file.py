@@ -13,6 +13,7 @@ from bayestrial.errors import InputError, suggest
 from bayestrial.estimators.selection import Filter, overlap
 from bayestrial.files.tables import Source, read_table
 from bayestrial.spec import Positive, Spec
+from bayestrial.trial.analysis_sets import AnalysisSet
 from bayestrial.trial.committee import check_decisions
 from bayestrial.trial.events import Amendment, Decision
 from bayestrial.trial.plan import Plan, amended
@@ -42,6 +43,7 @@ class TrialFile(Plan):
     columns: dict[str, str] = {}
     tables: dict[str, LongTable] = {}
     sensitivity: dict[str, Study] = {}
+    analysis_set: dict[str, AnalysisSet] = {}
     rows: Filter = {}
     known: dict[str, Annotated[Filter, Field(min_length=1)]] = {}
     known_after_days: dict[str, Positive] = {}

@@ -1,11 +1,11 @@
-"""Fits and sensitivity studies, for one section or for every section of a trial that has data."""
+"""Fits, for one section or for every section of a trial that has data."""
 
-from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload
 
 from bayestrial.designs.base import Design
 from bayestrial.designs.reading import has_outcomes
-from bayestrial.errors import InputError, log
+from bayestrial.errors import InputError, log, without_notes
 from bayestrial.estimators.base import Endpoint
 from bayestrial.inference.basket_fit import BasketFit
 from bayestrial.inference.dose_fit import DoseFit
@@ -16,17 +16,15 @@ from bayestrial.inference.sampling import CHAINS, DRAWS, Sampler
 from bayestrial.inference.subjects import Subject, fit_subject
 from bayestrial.models.base import Model
 from bayestrial.monitoring.base import Rule
-from bayestrial.planning.grid import Vary, as_lists
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.basket import Basket
 from bayestrial.response.reading import has_responses
-from bayestrial.results import Result, Results
-from bayestrial.robustness.basket import BasketCase, basket_study
+from bayestrial.robustness.case import Case
 from bayestrial.robustness.cases import case_of
-from bayestrial.robustness.study import study
+from bayestrial.robustness.sets import AnalysisSets, side_by_side
 from bayestrial.spec import Probability, checked
 from bayestrial.trial.data import TrialData
-from bayestrial.trial.trial import Study, Trial
+from bayestrial.trial.trial import Trial
 
 Sections = dict[tuple[str, ...], tuple[Subject, Any]]
 
@@ -96,66 +94,55 @@ def fit(
         checked(Probability, level, "level"),
     )
     data = subject.patients(data) if isinstance(subject, Trial) else data
+    sets = analysis_sets(subject, data, level) if isinstance(subject, Trial) else {}
     fits = {
         path: fit_subject(part, its_data, sampler.sample, level)
-        for path, (part, its_data) in _sections(subject, data).items()
+        for path, (part, its_data) in sections_of(subject, data).items()
     }
     if () in fits:
         return fits[()]
-    whole = Fits.from_leaves(fits)
+    whole = Fits.from_leaves(fits | {("analysis_sets", name): sets[name] for name in sets})
     whole.trial_text = subject.to_toml() if isinstance(subject, Trial) else ""
     return data.headed(whole) if isinstance(subject, Trial) else whole
 
 
-def sensitivity(
-    subject: Trial | Subject | Rule | Endpoint,
-    data: Any = None,
-    vary: Vary | None = None,
-    named: Mapping[str, Mapping[str, Any]] | None = None,
-    *,
-    cohorts: Sequence[int] | None = None,
-    initial: bool = True,
-    level: float = 0.95,
-    sample: bool = False,
-    draws: int = DRAWS,
-    chains: int = CHAINS,
-    seed: int = 1,
-) -> Any:
-    """Repeat an analysis under other priors, and find where its decision changes.
-
-    `vary` gives settings and their values, to be crossed; `named` gives sets of changes. With
-    neither, a trial's `[sensitivity]` sections are used, or else a grid about the prior. `cohorts`
-    and `initial` describe the pathway table to compare. `sample` also fits each prior with PyMC.
-    """
-    level = checked(Probability, level, "level")
-    sampler = Sampler(draws=draws, chains=chains, seed=seed) if sample else None
-    data = subject.patients(data) if isinstance(subject, Trial) else data
-    cases = {
-        path: BasketCase.of(*pair) or case_of(*pair)
-        for path, pair in _sections(subject, data).items()
-    }
-    vary = as_lists(vary or {})
-    asked = {*vary, *(name for changes in (named or {}).values() for name in changes)}
-    fitting = {path: case for path, case in cases.items() if asked <= set(case.settings())}
-    studies = subject.sensitivity if isinstance(subject, Trial) else {}
-    parts: dict[tuple[str, ...], Result] = {}
-    for path, case in cases.items():
-        if fitting and path not in fitting:
-            log.info("Skipped [%s]: its prior lacks those settings.", ".".join(path))
-            continue
-        own = studies.get(".".join(path[:2]), Study())
-        grid, sets = (vary, named or {}) if asked else (own.vary, own.named)
-        if isinstance(case, BasketCase):
-            parts[path] = basket_study(case, grid, sets, level, sampler)
-            continue
-        parts[path] = study(case, grid, sets, level, sampler, cohorts, initial)
-    if () in parts:
-        return parts[()]
-    whole: Results[Result] = Results.from_leaves(parts)
-    return data.headed(whole) if isinstance(subject, Trial) else whole
+def cases_by_set(trial: Trial, data: TrialData) -> dict[tuple[str, ...], dict[str, Case]]:
+    """Dose finding and the response rule on each of the trial's analysis sets."""
+    found: dict[tuple[str, ...], dict[str, Case]] = {}
+    if data.table is None:
+        return found
+    codes = trial.response.non_responders if trial.response else ()
+    basket = isinstance(trial.response, Basket)
+    if basket and trial.analysis_set:
+        log.warning("The analysis sets are not applied to a basket's responses.")
+    for name, chosen in trial.analysis_set.items():
+        try:
+            table = chosen.of(data.table, str(codes[0]) if codes else "no")
+            theirs = replace(data, table=table)
+            with without_notes():
+                own = theirs.applied(trial)
+                if trial.dose_finding and has_outcomes(table):
+                    case = case_of(own.dose_finding, theirs.dose_finding)
+                    found.setdefault(("dose_finding",), {})[name] = case
+                if trial.response and has_responses(table) and not basket:
+                    case = case_of(own.response, theirs.response)
+                    found.setdefault(("response",), {})[name] = case
+        except InputError as error:
+            raise InputError(f'in the analysis set "{name}": {error}') from None
+    return found
 
 
-def _sections(subject: Any, data: Any) -> Sections:
+def analysis_sets(trial: Trial, data: TrialData, level: float) -> dict[str, AnalysisSets]:
+    """For each section, the final analysis on each of the trial's analysis sets, side by side."""
+    others, found = cases_by_set(trial, data), {}
+    for path, pair in sections_of(trial, data).items() if others else ():
+        if path in others:
+            finals = {name: case.as_final() for name, case in others[path].items()}
+            found[path[0]] = side_by_side(case_of(*pair).as_final(), finals, level)
+    return found
+
+
+def sections_of(subject: Any, data: Any) -> Sections:
     """What there is to fit, by the names that lead to it."""
     if isinstance(subject, Trial):
         data = subject.patients(data)

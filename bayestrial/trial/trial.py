@@ -47,6 +47,8 @@ class Trial(TrialFile):
         Only the rows with these values are patients.
     known
         For an outcome's column, the values elsewhere in the row that say it has been filled in.
+    analysis_set
+        Named sets of patients, on which `fit` and `sensitivity` repeat the analysis.
     known_after_days
         For an outcome's column that has no dates, the days after which a data cut takes it as
         known. By default that is the design's `window_days`.

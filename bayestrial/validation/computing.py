@@ -13,9 +13,10 @@ from bayestrial.models.skeleton import SkeletonCurve
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.planning.pathways import pathways
 from bayestrial.results.base import plain
-from bayestrial.trial.inference import fit, sensitivity
+from bayestrial.trial.inference import fit
 from bayestrial.trial.monitoring import boundaries, monitor, power
 from bayestrial.trial.planning import operating_characteristics
+from bayestrial.trial.sensitivity import sensitivity
 from bayestrial.trial.trial import Trial, load
 from bayestrial.validation.published import Computation
 

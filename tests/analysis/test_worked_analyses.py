@@ -15,7 +15,8 @@ from support import MODELS, ROOT
 from bayestrial.trial.analysis import endpoints, summarise
 from bayestrial.trial.trial import Trial, load
 
-SIMULATED = sorted({path.parent.name for path in MODELS.glob("*/trial.toml")} - {"sshht"})
+REAL = {"sshht", "neuenschwander"}
+SIMULATED = sorted({path.parent.name for path in MODELS.glob("*/trial.toml")} - REAL)
 ANALYSED = [name for name in SIMULATED if name not in ("fhcc-2186-marrow", "simon", "basket")]
 HIV = MODELS / "bmtctn-0903"
 
