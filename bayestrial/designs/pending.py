@@ -172,11 +172,13 @@ class Outlook(NamedTuple):
 
     `chances` gives the predictive probability of each (position of a dose, whether the trial
     ends). It is None if the outcomes are too many to go through. `whole` is false if a patient at
-    a dose that is not listed is pending too, whose outcome is left out.
+    a dose that is not listed is pending too, whose outcome is left out. `held` is true if one of
+    the trial's holds would bind the decision.
     """
 
     chances: dict[tuple[int, bool], float] | None
     whole: bool = True
+    held: bool = False
 
     @property
     def settled(self) -> bool:
@@ -224,4 +226,6 @@ def outlook(
     first, kind = distinct_rows(then.dose, then.ended)
     weights = np.bincount(kind, special.softmax(front.log_predicted(design)))
     found = zip(then.dose[first].tolist(), then.ended[first].tolist(), strict=True)
-    return Outlook(dict(zip(found, (weights / weights.sum()).tolist(), strict=True)), whole)
+    return Outlook(
+        dict(zip(found, (weights / weights.sum()).tolist(), strict=True)), whole, bool(then.holds)
+    )

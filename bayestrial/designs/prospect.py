@@ -49,7 +49,8 @@ class Prospect:
     def sentences(self) -> list[str]:
         if not open_cohorts(self.design, self.data):
             return []
-        return [*self.by_day(), self._in_the_end()]
+        held = " This takes today's holds and closed gates as they stand." * self.outlook.held
+        return [*self.by_day(), self._in_the_end() + held]
 
     def by_day(self) -> list[str]:
         """As in "dose 1 today; dose 2 in 12 days if there is no DLT"."""
@@ -58,7 +59,7 @@ class Prospect:
         (_, today), *later = self.changes
         if not later:
             unchanged = "If there is no DLT, more follow-up will not change today's decision."
-            return [] if self.outlook.settled else [unchanged]
+            return [] if self.outlook.settled or today.waits else [unchanged]
         then = [f"{advised(self.design, to)} in {plural(day, 'day')}" for day, to in later]
         return [
             f"The design gives {advised(self.design, today)} today; {listed(then)} if there is no "

@@ -33,6 +33,18 @@ def advice_of(decisions: Decisions) -> list[Advice]:
     return list(map(Advice, decisions.dose.tolist(), decisions.ended.tolist(), waits.tolist()))
 
 
+def advice_today(states: States, decisions: Decisions) -> list[Advice]:
+    """The same for trials with no more patients than today, which the trial's holds bind."""
+    holds, conduct = decisions.holds, states.conduct
+    barred = [position for hold in holds for position in hold.barred]
+    held = np.isin(decisions.dose, barred) | any(hold.halts for hold in holds)
+    if conduct.expands and not conduct.fixed:  # the expansion waits for the last outcome
+        early = decisions.ended & (decisions.dose != NO_DOSE) & states.awaited.any(axis=1)
+        decisions.ended, held = decisions.ended & ~early, held | early
+    decisions.places = decisions.places * ~held
+    return advice_of(decisions)
+
+
 def watched(design: Decider, data: Outcomes) -> list[Patient]:
     """The pending patients who count in decisions, in order of treatment."""
     return [patient for cohort in cohorts_of(design, data) for patient in cohort.pending]
@@ -85,7 +97,7 @@ def timeline(
         states = as_followed(design, data, np.zeros(days.shape, bool), days)
     except InputError:  # adaptive weights lack the day of a DLT, which today's dose did not need
         return None
-    later = advice_of(capped(design.decide(states, quick=True), allowed))
+    later = advice_today(states, capped(design.decide(states, quick=True), allowed))
     for day, advice in zip(ahead.tolist(), later, strict=True):
         if advice != changes[-1][1]:
             changes.append((day, advice))

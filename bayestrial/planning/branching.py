@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayestrial.decisions.states import Branches
 from bayestrial.designs.base import Design
 from bayestrial.numerics import Array, distinct_rows
 
@@ -18,10 +19,20 @@ class Fan(NamedTuple):
     log_ways: Array
 
     @classmethod
-    def of(cls, design: Design, places: Array, dlts_so_far: Array) -> tuple["Fan", Array]:
-        """A row for each kind of cohort, and each trial's kind."""
+    def of(
+        cls, design: Design, places: Array, dlts_so_far: Array, expansion: bool = False
+    ) -> tuple["Fan", Array]:
+        """A row for each kind of cohort, and each trial's kind.
+
+        In an `expansion`, the design does not close a cohort early.
+        """
         first, kind = distinct_rows(places, dlts_so_far)
-        kinds = [design.branches(int(places[row]), int(dlts_so_far[row])) for row in first]
+        kinds = [
+            Branches.in_any_order(design.outcome_space.cohorts(int(places[row])))
+            if expansion
+            else design.branches(int(places[row]), int(dlts_so_far[row]))
+            for row in first
+        ]
         shape = len(kinds), max(len(branches.counts) for branches in kinds)
         counts = np.zeros((*shape, design.outcome_space.width), np.int16)
         fan = cls(counts, np.full(shape, -np.inf))

@@ -51,7 +51,7 @@ def design_characteristics(
         raise InputError("operating characteristics need an end: give the design max_patients")
     start = None if data is None else Midway.of(design, data)
     noted = dict if start is None else start.noted
-    timed = design.paced
+    timed = design.paced and not (start and start.data.conduct.fixed)
     costly = design.steered_by_model and design.model.costly
     if trials is not None:
         trials = checked(Annotated[int, Field(ge=2, le=limits.TRIALS)], trials, "trials")

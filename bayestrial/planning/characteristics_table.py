@@ -16,7 +16,7 @@ from bayestrial.planning.arrivals import arrivals_in_words, scenario_cautions
 from bayestrial.planning.benchmark import optimal_selection
 from bayestrial.planning.ledger import Ledger
 from bayestrial.results import Block, Grid, Heading, Result, Text
-from bayestrial.text import plural
+from bayestrial.text import plural, rounded
 
 _OVERALL = {
     "p_correct": "P(correct)",
@@ -199,9 +199,14 @@ class Characteristics(Result):
     def _start(self) -> list[str]:
         if not self._midway:
             return []
+        row = self.rows[0]
+        so_far = plural(row["patients_so_far"], "patient")
+        if row["phase"] == "ended":
+            return [f"Enrolment has ended, with {so_far}. Pending outcomes follow the true rates."]
         return [
-            f"The rest of the trial, from the {plural(self.rows[0]['patients_so_far'], 'patient')} "
-            "so far. The counts include them, and any pending outcomes follow the true rates."
+            f"The rest of {'dose finding' if row['expansion_follows'] else 'the trial'}, from the "
+            f"{so_far} so far. The counts include them, and any pending outcomes follow the true "
+            "rates."
         ]
 
     def _methods(self) -> list[str]:
@@ -238,7 +243,9 @@ class Characteristics(Result):
         if row["se"]:
             columns["se"] = row["se"]["p_select"]
         labels = _BY_DOSE | _PACED | {"dose": dose_label(design), "se": "SE of P(select)"}
-        stops = "; ".join(f"{design.ending(rule)} {p:.3f}" for rule, p in row["p_stop"].items())
+        stops = "; ".join(
+            f"{design.ending(rule)} {rounded(p)}" for rule, p in row["p_stop"].items()
+        )
         sizes = pd.DataFrame(row["sample_size"])
         below = sizes.probability.cumsum() / sizes.probability.sum()
         low, median, high = sizes.patients.to_numpy()[below.searchsorted([0.05, 0.5, 0.95])]

@@ -12,6 +12,7 @@ from bayestrial.designs.history import cohorts_of, decide_next, replay
 from bayestrial.designs.waiting import (
     Advice,
     advice_of,
+    advice_today,
     as_followed,
     days_ahead,
     days_so_far,
@@ -55,7 +56,10 @@ def follow_up_pathways(
     if size > MOST_PATIENTS:
         raise InputError(f"--days takes a cohort of at most {MOST_PATIENTS} patients")
     number = max([len(cohorts_of(used, data)), *(p.cohort or 0 for p in data.patients)]) + 1
-    new = [Patient(f"new {n}", int(today.dose[0]), "pending", number) for n in range(size)]
+    new = [
+        Patient(f"new {n}", int(today.dose[0]), "pending", number, expansion=data.conduct.fixed)
+        for n in range(size)
+    ]
     spans, most, every = _by_total(used, data.only([*data.patients, *new]), new, budget)
     return FollowUpPathways(design, data, spans, tuple(new), most, True, every, numbered)
 
@@ -64,10 +68,6 @@ def _day_of_dlt_matters(design: Design, data: Outcomes) -> bool:
     """Whether the day of a new DLT would change the others' weights."""
     half = np.full((1, 1), (design.window_days or 0) / 2)
     return bool(design.weights_after(data, half) != design.weights_after(data, half, half / 2))
-
-
-def _advice(design: Design, data: Outcomes, had_dlt: Array, days: Array) -> list[Advice]:
-    return advice_of(design.decide(as_followed(design, data, had_dlt, days), quick=True))
 
 
 def _spans(dlts: tuple[int, ...], days: Sequence[int], advice: Sequence[Advice]) -> Iterator[Span]:
@@ -92,7 +92,8 @@ def _by_day(
         sets += itertools.combinations(range(size), dlts)
     had_dlt = np.array([[patient in chosen for patient in range(size)] for chosen in sets])
     days = np.tile(days_so_far(pending) + ahead[:, None], (len(sets), 1))
-    advice = _advice(design, data, had_dlt.repeat(len(ahead), axis=0), days)
+    states = as_followed(design, data, had_dlt.repeat(len(ahead), axis=0), days)
+    advice = advice_today(states, design.decide(states, quick=True))
     advice[0] = today
     at = np.array([patient.position for patient in pending])
     by_outcome: dict[tuple[int, ...], list[Advice]] = {}
@@ -122,7 +123,8 @@ def _by_total(
         shares = every_share(free, window) if every else extreme_shares(free, window)
         days = np.pad(shares, ((0, 0), (0, dlts)))
         had_dlt = np.broadcast_to(np.arange(size) >= free, days.shape)
-        advice = _advice(design, data, had_dlt, days.astype(float))
+        states = as_followed(design, data, had_dlt, days.astype(float))
+        advice = advice_of(design.decide(states, quick=True))
         spans += _spans((dlts,), shares.sum(axis=1).tolist(), advice)
     return tuple(spans), most, math.comb(window + size - 1, size) <= budget
 

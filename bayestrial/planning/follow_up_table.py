@@ -13,7 +13,7 @@ from bayestrial.data.spaces import NO_DOSE
 from bayestrial.designs.base import Design
 from bayestrial.designs.recommendation import Recommendation, dose_label
 from bayestrial.designs.waiting import Advice
-from bayestrial.planning.pathway_words import ended, headline, warnings
+from bayestrial.planning.pathway_words import ended, gate_notes, remarks, today_content, warnings
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.text import listed, plural
 
@@ -78,7 +78,8 @@ class FollowUpPathways(Result):
         return sorted(Counter(patient.position for patient in self.patients).items())
 
     def _decision(self, advice: Advice) -> dict[str, Any]:
-        return {"dose": self._dose(advice.dose), "stop": advice.ends, "wait": advice.waits}
+        found = {"dose": self._dose(advice.dose), "stop": advice.ends, "wait": advice.waits}
+        return found | {"gated": self._gated(advice)}
 
     def _days(self, span: Span) -> dict[str, Any]:
         return {"days_from": span.first, "days_to": span.last, "ambiguous": len(span.options) > 1}
@@ -91,13 +92,22 @@ class FollowUpPathways(Result):
             for span in self.spans
             for one in span.options
         ]
-        columns = ["dlts", "days_from", "days_to", "ambiguous", "dose", "stop", "wait", *names]
+        columns = [
+            "dlts",
+            "days_from",
+            "days_to",
+            "ambiguous",
+            "dose",
+            "stop",
+            "wait",
+            "gated",
+            *names,
+        ]
         return pd.DataFrame(rows, columns=columns, dtype=object)
 
     def content(self) -> Any:
         return {
-            "warnings": self.today.warnings,
-            "today": {key: getattr(self.today, key) for key in ("dose", "stop", "places")},
+            **today_content(self.today),
             "waiting": self.today.waiting,
             "days": "combined" if self.combined else "from_today",
             "patients": [{"dose": self._dose(at), "patients": n} for at, n in self._treated],
@@ -116,8 +126,8 @@ class FollowUpPathways(Result):
             return ended(self.today)
         return [
             *warnings(self.today),
-            Text(headline(self.today), "lead"),
-            *map(Text, [*self.today.prospect.sentences(), *self.data.remarks()]),
+            Text(self.today.headline, "lead"),
+            *map(Text, [*self.today.prospect.sentences(), *remarks(self.today)]),
             self._grid(),
             Text(self._notes(), "note"),
         ]
@@ -152,8 +162,15 @@ class FollowUpPathways(Result):
     def _cell(self, advice: Advice) -> str:
         dose = self._dose(advice.dose)
         if advice.ends:
-            return "stop with no dose" if dose is None else f"stop with MTD {dose}"
-        return "wait" if advice.waits else str(dose)
+            return (
+                "stop with no dose"
+                if dose is None
+                else f"stop with MTD {dose}{'*' * self._gated(advice)}"
+            )
+        return "wait" if advice.waits else f"{dose}{'*' * self._gated(advice)}"
+
+    def _gated(self, advice: Advice) -> bool:
+        return not advice.waits and any(advice.dose in g.barred for g in self.data.conduct.gates)
 
     def _notes(self) -> str:
         notes = ["A DLT is a dose-limiting toxicity."]
@@ -173,6 +190,8 @@ class FollowUpPathways(Result):
         if self.most_dlts < len(self.patients):
             more = f"more than {plural(self.most_dlts, 'DLT')}" if self.most_dlts else "a DLT"
             notes.append(f"The table leaves out the many ways to have {more}: run next after one.")
+        if any(self._gated(one) for span in self.spans for one in span.options):
+            notes += gate_notes(self.today)
         if self.numbered:
             notes.append("The table numbers the doses from 1.")
         return " ".join(notes)

@@ -16,10 +16,12 @@ from bayestrial.designs.recommendation import Recommendation
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
 
+LIFTED = "These figures take every gate as open, and every hold as lifted."
+
 
 @dataclass(frozen=True)
 class Midway:
-    """The patients so far, with any open cohort filled, and what `next` gives `today`."""
+    """The patients so far, with holds lifted and an open cohort filled; and `today`'s advice."""
 
     design: Design
     data: Outcomes
@@ -31,12 +33,16 @@ class Midway:
         data = design.prepare(data)
         if not data.patients and not data.unlisted:
             return None
-        return cls(design, filled(design, data), design.next(data))
+        stops = tuple(hold for hold in data.conduct.holds if hold.effect == "stopped")
+        lifted = replace(data, conduct=replace(data.conduct, holds=stops))
+        return cls(design, filled(design, lifted), design.next(data))
 
     @property
     def most_patients(self) -> int:
         """A bound on the trial's size, which may have gone past its design's."""
         so_far, most = int(replay(self.design, self.data).enrolled[0]), self.design.most_patients
+        if self.data.conduct.fixed:
+            return so_far + max(self.data.conduct.room, 0)
         return max(so_far, most or 0) if self.design.max_patients else so_far + (most or 0)
 
     def states(self, truths: Sequence[Truth]) -> tuple[States, Array]:
@@ -54,13 +60,16 @@ class Midway:
     def noted(self, figures: dict[str, Any]) -> dict[str, Any]:
         """A scenario's figures with today's warnings, and no benchmark: that ignores the past."""
         data = self.today.data
+        lifted = [LIFTED] * (data.conduct.holds != self.data.conduct.holds)
         now = replay(self.design, data)
         backfilled = 0 if now.backfill is None else now.backfill.sum()
         return figures | {
             "patients_so_far": int(now.enrolled[0] + backfilled),
+            "phase": self.today.phase,
+            "expansion_follows": data.conduct.expands and not data.conduct.fixed,
             "p_select_benchmark": np.full(len(data.doses), np.nan),
             "benchmark_patients": None,
-            "warnings": list(dict.fromkeys([*self.today.warnings, *figures["warnings"]])),
+            "warnings": list(dict.fromkeys([*self.today.warnings, *lifted, *figures["warnings"]])),
         }
 
     def before_arrivals(self, trials: int) -> States:

@@ -28,12 +28,16 @@ _ESTIMATE = ("mean", "lower", "upper")
 
 
 class Layout(NamedTuple):
-    """The sizes of the cohorts that were asked for, and how the table is laid out."""
+    """The sizes of the cohorts that were asked for, and how the table is laid out.
+
+    With `replaces`, the first step is for the patients who replace some in the last cohort.
+    """
 
     sizes: tuple[int, ...]
     pad: bool
     merge: bool
     beyond: bool
+    replaces: bool
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -96,6 +100,15 @@ class Pathways(Result):
         return (
             position + 1 if self.numbered and position != NO_DOSE else self.design.dose_at(position)
         )
+
+    def gates(self, position: int) -> list[str]:
+        """What each gate needs that now bars the dose at `position`."""
+        return [gate.by for gate in self.data.conduct.gates if position in gate.barred]
+
+    def untried(self, steps: Sequence[Step], position: int) -> bool:
+        """Whether nobody would have had the dose at `position`, after `steps`."""
+        given = [*(p.position for p in self.data.patients), *(step.dose for step in steps)]
+        return position not in (NO_DOSE, *given)
 
     def decisions(self) -> dict[tuple[Step, ...], tuple[int, str | None, str]]:
         """After each run of steps that has one: the dose, the rule that ends the trial, and why."""
@@ -169,6 +182,7 @@ class Pathways(Result):
             "probability": math.fsum(each.probability for each in row.paths),
             "flags": [words.flag(flag, f"cohort {flag.step + 1}") for flag in path.flags],
             "estimate": self._estimate(row),
+            "gates": [self.gates(at) * (n >= self.pending) for n, at in enumerate(doses)],
         }
         if self.design.backfills:  # of merged paths, the lowest
             lowest = (
@@ -236,6 +250,11 @@ class Pathways(Result):
         if self.design.backfills:
             ahead = range(self.depth + 1)
             columns |= {f"backfill_dose_{n + 1}": column("backfill_doses", n) for n in ahead}
+        if self.data.conduct.gates:
+            for index in range(self.depth + 1):
+                columns[f"gate_{index + 1}"] = [
+                    "; ".join(by or ()) for by in column("gates", index)
+                ]
         for key in _ESTIMATE:
             columns[f"estimate_{key}"] = [(row["estimate"] or {}).get(key) for row in rows]
         if self.truth is not None:
@@ -245,8 +264,7 @@ class Pathways(Result):
 
     def content(self) -> Any:
         return {
-            "warnings": self.today.warnings,
-            "today": {key: getattr(self.today, key) for key in ("dose", "stop", "places")},
+            **words.today_content(self.today),
             "pending_cohorts": self.pending,
             "cohorts": self.cohorts[: self.depth + 1],
             "level": self.level,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayestrial.data.spaces import OutcomeSpace
+from bayestrial.data.spaces import NO_DOSE, OutcomeSpace
 from bayestrial.planning.paths import Flag, Row, Step
 from bayestrial.results import Block, Grid, Text
 from bayestrial.text import listed, percent, plural, rounded
@@ -41,8 +41,11 @@ def outcomes(space: OutcomeSpace, steps: Sequence[Step]) -> str:
     return ", ".join(space.written(step.counts) for step in steps)
 
 
-def _cell(space: OutcomeSpace, steps: Sequence[Step]) -> str:
+def _cell(space: OutcomeSpace, steps: Sequence[Step], sized: bool) -> str:
+    """A cohort's outcomes, with its size unless the column is `sized` in its heading."""
     size = steps[0].patients
+    if sized:
+        return "any" if len(steps) == size + 1 else _dlts(steps)
     if len(steps) == 1:
         return f"{steps[0].dlts}/{size}" + f" ({outcomes(space, steps)})" * space.efficacy
     return f"{_dlts(steps)} of {size}" if _by_dlts_alone(space, steps) else outcomes(space, steps)
@@ -72,42 +75,66 @@ def warnings(today: "Recommendation") -> list[Block]:
     return [Text(warning, "warning") for warning in today.warnings]
 
 
-def headline(today: "Recommendation") -> str:
-    """The sentence with which `next` gives its answer."""
-    return next(b.text for b in today.blocks() if isinstance(b, Text) and b.tone == "lead")
+def today_content(today: "Recommendation") -> dict[str, Any]:
+    """What the JSON repeats from `next`."""
+    own = {key: getattr(today, key) for key in ("warnings", "holds", "phase")}
+    return own | {"today": {key: getattr(today, key) for key in ("dose", "stop", "places")}}
+
+
+def remarks(today: "Recommendation") -> list[str]:
+    """The decisions and amendments in force, and the patients who do not count in full."""
+    return [*today.data.conduct.remarks, *today.data.remarks()]
+
+
+def gate_notes(today: "Recommendation") -> list[str]:
+    """What the mark on a dose means."""
+    reasons = [gate.reason for gate in today.data.conduct.gates]
+    return ["* This dose may be given only if its gate has opened by then.", *reasons]
+
+
+def needs_gate(result: "Pathways") -> bool:
+    """Whether any path comes to a dose whose gate is closed."""
+    return any(any(record["gates"]) for _, record in result.records)
 
 
 def standing(result: "Pathways") -> list[str]:
     """Where the paths start from, and what they take for granted."""
-    found = []
-    if result.pending:
-        wait = "These paths wait for all the pending outcomes."
+    today, conduct, found = result.today, result.data.conduct, []
+    if result.layout.replaces:
+        found.append(today.reason)
+    elif result.pending:
+        wait = "all the pending outcomes"
         if result.design.timed:
-            wait = (
-                "These paths wait for all follow-up; --days shows the dose on each day until then."
-            )
-        found.append(
-            f'{wait} For a patient who comes today, the advice is "{headline(result.today)}"'
-        )
+            wait = "all follow-up; --days shows the dose on each day until then"
+        elif today.places and today.decided_by == "pending" and not result.design.own_cohorts:
+            wait += ", and leave the cohort's open places empty"
+        found.append(f'These paths wait for {wait}. Today the advice is "{today.headline}"')
     elif result.design.timed:
         found.append(
             "These paths wait for all follow-up before each cohort; --days shows the doses that "
             "partial follow-up gives."
         )
-    if result.design.backfills:
+    if today.holds and not today.places and not today.stop:
+        found.append("While there is no place, these paths only show what could follow the hold.")
+    if conduct.fixed:
         found.append(
-            "These paths include the patients backfilled so far, and name the dose that is open "
-            "for backfill as each cohort begins, on the responses seen so far. Patients who are "
-            "backfilled later can change them."
+            "The trial is in its expansion: the dose stays at the MTD unless it is unsafe."
+        )
+    elif conduct.expands and any(path.ends and path.dose != NO_DOSE for path in result.paths):
+        found.append(
+            "These paths cover dose finding. Where it selects an MTD, the expansion follows."
         )
     if result.layout.beyond:
         found.append("These paths go on past the trial's planned size, as if it had no limit.")
-    return [*found, *result.data.remarks()]
+    if needs_gate(result):
+        found.append(" ".join(n for n in gate_notes(today) if n not in today.warnings))
+    return [*found, *remarks(today)]
 
 
 def lead(result: "Pathways") -> str:
     ahead, patients = result.depth - result.pending, len(result.data.patients)
-    over = ["the pending outcomes"] * bool(result.pending)
+    over = ["the replacements" if result.layout.replaces else "the pending outcomes"]
+    over *= bool(result.pending)
     over += [f"the next {plural(ahead, 'cohort')}" if ahead > 1 else "the next cohort"] * bool(
         ahead
     )
@@ -120,7 +147,7 @@ def lead(result: "Pathways") -> str:
 
 def ended(today: "Recommendation") -> list[Block]:
     none = Text("The trial has ended, so there are no pathways.", "lead")
-    return [*warnings(today), none, Text(headline(today)), Text(today.reason)]
+    return [*warnings(today), none, Text(today.headline), Text(today.reason)]
 
 
 def blocks(result: "Pathways") -> list[Block]:
@@ -138,33 +165,53 @@ def body(result: "Pathways") -> list[Block]:
 
 def grid(result: "Pathways") -> Grid:
     """The table itself."""
-    labels = {"path": "Path"}
+    labels, sizes = {"path": "Path"}, _sizes(result)
     for index, numbers in enumerate(result.cohorts[: result.depth + 1]):
         labels[f"dose_{index}"] = f"{cohort_name(numbers).capitalize()} dose"
-        labels[f"dlts_{index}"] = "Pending DLTs" if index < result.pending else "DLTs"
+        waited = index < result.pending and not result.layout.replaces
+        size = f" in {sizes[index]}" if index in sizes else ""
+        labels[f"dlts_{index}"] = (
+            f"DLTs{size}{' pending' * waited}" if size else f"{'Pending ' * waited}DLTs"
+        )
     if all(path.ends for path in result.paths):
-        labels[f"dose_{result.depth}"] = "Then"
+        del labels[f"dose_{result.depth}"]
     labels |= {
+        "ends": "Ends",
         "estimate": f"DLT rate ({percent(result.level)} interval)",
         "probability": "Chance",
         "probability_if_true": "Chance if true",
-        "ends": "Ends",
         "flags": "Flags",
     }
-    lines = [_line(result, n, *line) for n, line in enumerate(result.records, 1)]
+    lines = [_line(result, sizes, n, *line) for n, line in enumerate(result.records, 1)]
     shown = pd.DataFrame(lines, dtype=object)
     shown = shown[[column for column in labels if column in shown]]
     return Grid(shown, labels, {"probability": ".3f", "probability_if_true": ".3f"})
 
 
-def _line(result: "Pathways", number: int, row: Row, record: dict[str, Any]) -> dict[str, Any]:
+def _sizes(result: "Pathways") -> dict[int, int]:
+    """In a merged table of DLTs alone, the size of each step that has one size in every path."""
+    if not result.layout.merge or result.data.efficacy:
+        return {}
+    every = (
+        {path.steps[index].patients for path in result.paths if index < len(path.steps)}
+        for index in range(result.depth)
+    )
+    return {index: min(sizes) for index, sizes in enumerate(every) if len(sizes) == 1}
+
+
+def _line(
+    result: "Pathways", sizes: dict[int, int], number: int, row: Row, record: dict[str, Any]
+) -> dict[str, Any]:
     path, design = row.first, result.design
     cells = {"path": number} | {k: v for k, v in record.items() if k.startswith("probability")}
+    doses = [
+        f"{d}{'*' * bool(by)}" for d, by in zip(record["doses"], record["gates"], strict=False)
+    ]
     for index, steps in enumerate(row.choices()):
-        cells[f"dose_{index}"] = str(record["doses"][index])
-        cells[f"dlts_{index}"] = _cell(design.outcome_space, steps)
+        cells[f"dose_{index}"] = doses[index]
+        cells[f"dlts_{index}"] = _cell(design.outcome_space, steps, index in sizes)
     last = len(path.steps)
-    cells[f"dose_{last}"] = "stop" if path.ends else str(record["doses"][last])
+    cells[f"dose_{last}"] = "stop" if path.ends else doses[last]
     for index, lower in enumerate(record.get("backfill_doses", ())):
         if lower is not None:
             cells[f"dose_{index}"] = f"{record['doses'][index]} (backfill {lower})"
@@ -173,7 +220,8 @@ def _line(result: "Pathways", number: int, row: Row, record: dict[str, Any]) -> 
         mean, lower, upper = (rounded(rate, ".2f") for rate in record["estimate"].values())
         cells["estimate"] = f"{mean} ({lower} to {upper})" if informed else "not yet tried"
     if path.ends:
-        chosen = "no dose" if record["selected"] is None else f"MTD {record['selected']}"
+        chosen = "no dose" if record["selected"] is None else f"MTD {doses[last]}"
+        chosen += " (untried)" * result.untried(path.steps, path.dose)
         cells["ends"] = f"{chosen}: {design.ending(path.ends)}"
     if path.flags:
         cells["flags"] = "; ".join(flag(f, cohort_name(result.cohorts[f.step])) for f in path.flags)

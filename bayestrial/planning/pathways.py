@@ -1,6 +1,7 @@
 """Dose transition pathways: what the design will do after every outcome of the next cohorts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.scenarios import Truth
 from bayestrial.designs.base import Design, as_design
 from bayestrial.designs.history import cohorts_of, replay
-from bayestrial.designs.pending import Front, awaited, by_dose, completions, open_cohorts
+from bayestrial.designs.pending import Front, awaited, by_dose, completions, filled, open_cohorts
 from bayestrial.errors import InputError, log, suggest
 from bayestrial.numerics import distinct_rows
 from bayestrial.planning.branching import Fan
@@ -51,13 +52,14 @@ def pathways(
         raise InputError("padding repeats rows and merging joins them; ask for only one")
     used, sizes = planned(design, cohorts, initial, beyond)
     data, rates = design.prepare(data), None if truth is None else _truth(design, truth)
-    start, steps = _start(used, data, merge)
-    waited = open_cohorts(used, data)
+    whole = _gone_on(used, data, beyond)
+    start, steps = _start(used, whole, merge)
+    waited = open_cohorts(used, whole)
     levels = list(
         _levels(used, start, sizes, not merge and len(set(by_dose(waited))) < len(waited))
     )
     total = special.logsumexp(start.log_predicted(used))
-    flags, paths = _Flags(used, data, start.steps.shape[1]), []
+    flags, paths = _Flags(used, whole, start.steps.shape[1]), []
     for front, decisions, rows in _ends(levels):
         chances = np.exp(front.log_predicted(used) - total).tolist()
         if_true = [None] * len(rows)
@@ -81,11 +83,11 @@ def pathways(
         data=data,
         paths=tuple(paths),
         pending=start.steps.shape[1],
-        cohorts=_numbers(used, data, steps, len(sizes)),
+        cohorts=_numbers(used, whole, steps, len(sizes)),
         numbered=numbered,
         truth=rates,
         level=checked(Probability, level, "level"),
-        layout=Layout(tuple(sizes), pad, merge, beyond),
+        layout=Layout(tuple(sizes), pad, merge, beyond, len(whole.patients) > len(data.patients)),
         _levels=levels,
     )
 
@@ -121,6 +123,15 @@ def planned(
     if not initial and "initial" in type(design).model_fields:
         design = design.replace(initial=(), start=design.doses[design.first_position])
     return design.unbounded() if beyond else design, sizes
+
+
+def _gone_on(design: Design, data: Outcomes, beyond: bool) -> Outcomes:
+    """`data` with any patients who are to be replaced, and with no end to an expansion `beyond`."""
+    conduct = data.conduct
+    if beyond and conduct.fixed and conduct.expands and conduct.ended_by is None:
+        return replace(data, conduct=replace(conduct, room=limits.PATIENTS))
+    replaces = design.replace_unevaluable and not open_cohorts(design, data)
+    return filled(design, data) if replaces else data
 
 
 def _truth(design: Design, truth: Any) -> Truth:
@@ -173,10 +184,10 @@ def _levels(
         if not size or not len(going):
             return
         finished += len(front) - len(going)
-        places = decisions.places
-        if not design.sizes_vary:
+        places, fixed = decisions.places, front.states.conduct.fixed
+        if fixed or not design.sizes_vary:
             places = np.minimum(size, design.capacity(front.states))
-        fan, kind = Fan.of(design, places[going], decisions.dlts_so_far[going])
+        fan, kind = Fan.of(design, places[going], decisions.dlts_so_far[going], fixed)
         rows = finished + np.isfinite(fan.log_ways).sum(axis=1)[kind].sum()
         mend = _MERGE * can_merge + _FEWER
         limits.at_most(rows, limits.PATHWAY_ROWS, "or more pathway rows", mend)
@@ -206,11 +217,11 @@ def _numbers(
         if awaited(data, cohort):
             pending[next(step)].append(number)
     number = max([number, *(patient.cohort or 0 for patient in data.patients)])
-    if cohorts and design.own_cohorts:
+    if cohorts and design.own_cohorts and not data.conduct.fixed:
         today, last = design.decide(replay(design, data)), cohorts[-1]
-        known = len(last.patients) - len(last.pending)
-        room = len(last.patients) < known + today.places[0] <= design.cohort_size
-        if room and today.dose[0] == last.position and today.places[0] > len(last.pending):
+        unnumbered = data.only(replace(patient, cohort=None) for patient in data.patients)
+        has_room = not cohorts_of(design, unnumbered)[-1].whole
+        if has_room and today.dose[0] == last.position:
             number -= 1  # the next patients fill that cohort
     return (*map(tuple, pending), *((number + n,) for n in range(1, count + 2)))
 

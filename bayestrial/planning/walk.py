@@ -90,7 +90,9 @@ def _walk(
         going = going[first]
 
         dose = decisions.dose[going]
-        fan, kind = Fan.of(design, decisions.places[going], decisions.dlts_so_far[going])
+        places, fixed = decisions.places[going], states.conduct.fixed
+        places = np.minimum(places, design.cohort_size) if fixed else places
+        fan, kind = Fan.of(design, places, decisions.dlts_so_far[going], fixed)
         chances = outcome_chances(fan, truths)[kind, dose]
         if rng is None:
             split = mass[:, None, :] * chances

@@ -33,7 +33,7 @@ def explorer_page(result: Pathways, title: str, subtitle: str) -> str:
         title=printable(title),
         subtitle=printable(subtitle),
         warnings=as_html(words.warnings(result.today)),
-        today=printable(words.headline(result.today)),
+        today=printable(result.today.headline),
         standing=as_html(map(Text, words.standing(result))) if result.depth else "",
         ended=not result.depth,
         table=as_html(words.body(result)),
@@ -81,7 +81,8 @@ class _Tree:
             return node
         first = paths[0].steps[depth]
         size = max(path.steps[depth].patients for path in paths)
-        who = plural(size, "pending patient" if depth < result.pending else "patient")
+        waited = depth < result.pending and not result.layout.replaces
+        who = plural(size, "pending patient" if waited else "patient")
         name = words.cohort_name(result.cohorts[depth]).capitalize()
         node["cohort"] = f"{name}: {who} at {self._dose(first.dose)}"
         node["options"] = []
@@ -92,34 +93,48 @@ class _Tree:
         return node
 
     def _decision(self, path: Path, steps: tuple[Step, ...]) -> dict[str, Any]:
-        result = self._result
-        if not steps and result.pending:
-            today = result.today
-            position = NO_DOSE if today.dose is None else result.design.doses.index(today.dose)
-            said = {"headline": words.headline(today), "reason": today.reason, "cautions": []}
-        elif steps not in self._decisions:
+        result, today = self._result, self._result.today
+        position = NO_DOSE if today.dose is None else result.design.doses.index(today.dose)
+        headline, reason, cautions = today.headline, today.reason, []
+        if steps and steps not in self._decisions:
             return {"headline": "Choose the outcomes of the other pending patients too."}
-        else:
-            position, ends, reason = self._decisions[steps]
-            headline = f"Next: {self._dose(position)}."
-            if ends:
-                chosen = f"{self._dose(position)} as the maximum tolerated dose"
-                headline = (
-                    f"The trial stops, and selects {'no dose' if position == NO_DOSE else chosen}."
-                )
-            cautions = [
-                f"The design {words.flag(flag, words.cohort_name(result.cohorts[flag.step]))}."
-                for flag in path.flags
-                if flag.step == len(steps) - 1
-            ]
-            said = {"headline": headline, "reason": reason, "cautions": cautions}
+        if steps in self._decisions:
+            dose, ends, why = self._decisions[steps]
+            if steps or (dose, bool(ends)) != (position, today.stop):
+                position, reason, headline = dose, why, self._headline(dose, ends)
+                cautions = self._cautions(path, steps, dose, ends)
         return {
-            "headline": printable(str(said["headline"])),
-            "reason": printable(str(said["reason"])),
-            "cautions": list(map(printable, said["cautions"])),
+            "headline": printable(headline),
+            "reason": printable(reason),
+            "cautions": list(map(printable, cautions)),
             "dose": position,
             "curve": self._curve(steps),
         }
+
+    def _headline(self, position: int, ends: str | None) -> str:
+        conduct, dose = self._result.data.conduct, self._dose(position)
+        if not ends:
+            lifted = ", once the hold is lifted" * any(hold.halts for hold in conduct.holds)
+            gated = ", if its gate has opened" * bool(self._result.gates(position))
+            return f"Next: {dose}{gated or lifted}."
+        if position == NO_DOSE:
+            return "The trial stops, and selects no dose."
+        what = "Dose finding" if conduct.expands and not conduct.fixed else "The trial"
+        return f"{what} ends, with {dose} as the maximum tolerated dose."
+
+    def _cautions(
+        self, path: Path, steps: tuple[Step, ...], position: int, ends: str | None
+    ) -> list[str]:
+        result = self._result
+        found = [gate.reason for gate in result.data.conduct.gates if position in gate.barred]
+        found += [
+            f"The design {words.flag(flag, words.cohort_name(result.cohorts[flag.step]))}."
+            for flag in path.flags
+            if flag.step == len(steps) - 1
+        ]
+        if ends and result.untried(steps, position):
+            found.append(f"No patient would have had {self._dose(position)}.")
+        return found
 
     def _dose(self, position: int) -> str:
         parts = ["dose", str(self._result.shown_dose(position)), _unit(self._result)]

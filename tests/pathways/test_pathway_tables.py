@@ -192,7 +192,8 @@ def test_the_word_file_holds_the_merged_table(cli, tmp_path):
     assert not cli("pathways", *arguments, "--merge", "-o", tmp_path / "paths.docx").status
     (grid,) = docx.Document(tmp_path / "paths.docx").tables
     rows = [[cell.text for cell in row.cells] for row in grid.rows]
-    assert rows[0][:2] == ["Path", "Cohort 3 dose"] and "2 or more of 3" in rows[2]
+    assert rows[0][:2] == ["Path", "Cohort 3 dose"]
+    assert (rows[0][4], rows[2][4]) == ("DLTs in 3", "2 or more")
     assert len(rows) == 1 + len(
         cli("pathways", *arguments, "--merge", "--format", "json").json["paths"]
     )

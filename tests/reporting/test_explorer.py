@@ -96,6 +96,19 @@ def test_it_works_by_keyboard_on_a_phone_and_prints_as_a_table(explore):
     assert counts == [0, 16]
 
 
+def test_a_closed_gate_comes_first_and_is_named_at_each_step_that_needs_it(explore):
+    page = explore(
+        MODELS / "seludex-adult" / "trial.toml", "--outcomes", "0NN 0NN", "--cohorts", "2"
+    )
+    assert text(page, "main p").startswith("The gate on dose 1 is closed")
+    assert text(page, "#headline") == "Next: dose 0, for 2 patients."
+    click(page, 0, 0)
+    assert text(page, "#headline") == "Next: dose 1, if its gate has opened."
+    assert "The gate on dose 1 is closed" in text(page, "#cautions")
+    click(page, 0, 1)
+    assert (text(page, "#headline"), text(page, "#cautions")) == ("Next: dose 0.", "")
+
+
 def test_warnings_come_first_and_users_text_stays_text(explore, tmp_path):
     design = bt.BOIN(doses=[MARKUP, "high"], unit=MARKUP, target=0.3)
     trial = bt.Trial(title=MARKUP, dose_finding=design)

@@ -9,6 +9,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch, Rectangle
 
 from bayestrial.data.spaces import NO_DOSE
+from bayestrial.designs.history import cohorts_of
 from bayestrial.planning.paths import Step
 from bayestrial.planning.pathway_table import Pathways
 from bayestrial.reporting.pictures import style
@@ -55,24 +56,37 @@ def _names(result: Pathways) -> tuple[list[str], str]:
 
 def _grow(result: Pathways, names: list[str]) -> Node:
     root = Node("Pending at" if result.pending else "Next cohort", "")
+    latest = cohorts_of(result.design, result.data)[-1].position if result.pending else NO_DOSE
     for path in result.paths:
         doses = [*(step[0] for step in path.steps), path.dose]
-        stop = "no dose" if path.dose == NO_DOSE else f"MTD {names[path.dose]}"
+        shown = [
+            names[dose] + "*" * bool(index >= result.pending and result.gates(dose))
+            for index, dose in enumerate(doses)
+        ]
+        stop = "no dose" if path.dose == NO_DOSE else f"MTD {shown[-1]}"
         if not path.steps:
             return Node("The trial stops", stop, "Stop")
-        node, root.then = root, names[doses[0]]
+        node, root.then = root, shown[0]
         for index, step in enumerate(path.steps, 1):
-            dose, patients, dlts = step.dose, step.patients, step.dlts
             after, move = doses[index], None
             if path.ends and index == len(path.steps):
                 then, move = stop, "Stop"
             elif index < result.pending:
                 then = f"pending: {names[after]}"
             else:
-                then = names[after]
-                move = "Escalate" if after > dose else "De-escalate" if after < dose else "Stay"
-            node = node.children.setdefault(step, Node(f"{dlts}/{patients} DLTs", then, move))
+                last = latest if index == result.pending else step.dose
+                then, move = shown[index], _move(result, last, after)
+            outcome = f"{step.dlts}/{step.patients} DLTs"
+            if result.data.efficacy:
+                outcome = result.data.space.written(step.counts)
+            node = node.children.setdefault(step, Node(outcome, then, move))
     return root
+
+
+def _move(result: Pathways, before: int, after: int) -> str | None:
+    """None if one drug goes up and the other down."""
+    up, down = result.design.space.steps[[before, after], [after, before]]
+    return None if up and down else "Escalate" if up else "De-escalate" if down else "Stay"
 
 
 def tree(result: Pathways, panel: SubFigure) -> float:
@@ -89,13 +103,18 @@ def tree(result: Pathways, panel: SubFigure) -> float:
     axes.set_axis_off()
     rows = _draw(axes, root, 0, 0, depth, across)
     for column in range(1, min(depth, whole) + 1):
-        heading = f"{'Pending' if column <= result.pending else 'Cohort'} {column}"
+        numbers = result.cohorts[column - 1]
+        heading = f"Cohort {numbers[0]}" if len(set(numbers)) == 1 else "Pending"
         last = column == depth and across > 1
         axes.text(column, -0.65, heading + ": one of these" * last, size=8, weight="bold")
     axes.set(xlim=(-0.03, max(depth + across, 6) - 0.13), ylim=(rows - 0.5, -1.1))
     unit = "numbered from 1" if result.numbered else result.design.unit
-    title = "Each box: a cohort's DLTs/patients, then the dose that follows"
+    seen = "outcomes (N, T, E or B)" if result.data.efficacy else "DLTs/patients"
+    title = f"Each box: a cohort's {seen}, then the dose that follows"
     title += f" ({style.wrapped(unit, 20, 1)})" if unit else ""
+    title += "\n* Only if the gate on that dose has opened" * bool(result.data.conduct.gates)
+    if result.today.holds and not result.today.places:
+        title += "\nThe trial is on hold: no patient may be treated now"
     if depth < whole:
         title += f"\nThe first {depth} of {plural(whole, 'cohort')}; the table has them all"
     title += f"\n{style.wrapped(key, 100, 20)}" if key else ""
