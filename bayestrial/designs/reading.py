@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayestrial import limits
 from bayestrial.data import cells
+from bayestrial.data.numbers import readings
 from bayestrial.data.outcomes import Outcomes, Patient, Status, locate
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.data.table import Table
@@ -168,6 +169,9 @@ def _warn_of_near_misses(table: Table) -> None:
 def _cohort(cell: str) -> int:
     found = re.fullmatch(r"[^\W\d]*[\s_]*(\d{1,9})(?:[.,]0*)?", cell)
     if found is None:
+        whole = [n for n in readings(cell).values() if n.is_integer() and 0 <= n < 1e9]
+        if "e" in cell.casefold() and len(whole) == 1:
+            return int(whole[0])
         raise ValueError("is not a cohort's number; number the cohorts 1, 2, 3 in order")
     return int(found[1])
 

@@ -16,6 +16,7 @@ from unittest.mock import patch
 import bayestrial as bt
 from bayestrial.data import cells, dates, numbers
 from bayestrial.files.tables import read_table
+from bayestrial.summaries.concentrations import stated_limit
 from bayestrial.trial.trial import load
 
 ROOT = Path(__file__).parent.parent.parent
@@ -55,6 +56,9 @@ def read_numbers(content):
         assert value is None or math.isfinite(value)
         refusal_or(cells.flag, cell)
         refusal_or(cells.dose, cell, [-1, 0.5, 1, 1000, "2a"], "mg/m2")
+        refusal_or(numbers.within, cell, mark, 0, True)
+        limit = refusal_or(stated_limit, cell, "ng/mL")
+        assert limit is None or not limit <= 0
 
 
 def read_dates(content):
@@ -139,7 +143,11 @@ def _trial_files():
 
 
 TARGETS = {
-    "numbers": Target(read_numbers, _texts("1,234\n0,5", "1 234.5e-3\n−1", "0.5 mg/m2\nyes"), 200),
+    "numbers": Target(
+        read_numbers,
+        _texts("1,234\n0,5", "1 234.5e-3\n−1", "0.5 mg/m2\nyes", "BLQ (<2 ng/mL)"),
+        200,
+    ),
     "dates": Target(
         read_dates,
         _texts("2024-03-05 14:30\n05MAR2024", "13/03/24\n01/02/2024", "Mon, Mar 5, 2024\n45356.5"),

@@ -232,3 +232,8 @@ def test_the_command(cli, tmp_path):
     undated = cli("monitor", trial, table, "--as-of", "2024-05-10")
     assert undated.status == 2
     assert "[monitor.trm]: an as-of date needs" in undated.err
+
+
+def test_a_look_is_due_on_its_own_day():
+    found = monitor(DATED, HISTORY, as_of="2024-05-10").to_dict()
+    assert (found["first_crossing"]["month"], found["first_crossing"]["date"]) == (4, "2024-05-10")
