@@ -237,6 +237,8 @@ class Outcomes:
         ]
         columns = ["patient", "cohort", "dose", "outcome", "counted", "followup_days", "response"]
         frame = pd.DataFrame(rows, columns=columns, dtype=object)
+        if any(patient.backfill for patient in self.patients):
+            return frame.assign(backfill=[p.backfill for p in (*self.patients, *self.unlisted)])
         return frame if self.efficacy else frame.drop(columns="response")
 
     def dose_of(self, patient: Patient) -> Dose:

@@ -14,13 +14,15 @@ def with_figures(
     by_dose: pd.DataFrame, design: Decider, states: States, decisions: Decisions
 ) -> pd.DataFrame:
     """One trial's table of doses, with those of the design's `figures` that it lacks."""
-    found = design.figures(states, decisions)
+    found = {k: v for part in design.parts() for k, v in part.figures(design, decisions).items()}
+    found |= design.figures(states, decisions)
     return by_dose.assign(**{name: found[name][0] for name in found if name not in by_dose})
 
 
 def own_columns(design: Decider) -> dict[str, str]:
     """The columns that stand apart from the DLT rates, with their headings."""
-    return (_RESPONSES if design.outcome_space.efficacy else {}) | design.figure_labels()
+    ruled = {k: v for part in design.parts() for k, v in part.figure_labels(design).items()}
+    return (_RESPONSES if design.outcome_space.efficacy else {}) | ruled | design.figure_labels()
 
 
 def figure_grids(design: Decider, by_dose: pd.DataFrame, dose_label: str) -> list[Grid]:

@@ -35,6 +35,14 @@ class Part(Spec, ABC):
         """The posterior probabilities that the rule reads from `Decisions`."""
         return ()
 
+    def figures(self, design: Setting, decisions: Decisions) -> dict[str, Array]:
+        """Columns that the rule adds to the table of doses, each as (trial, dose)."""
+        return {}
+
+    def figure_labels(self, design: Setting) -> dict[str, str]:
+        """The heading of each of those columns."""
+        return {}
+
     def lasting(self, states: States) -> list[Array]:
         """What the rule reads of the past beside the counts and the last cohort, as columns."""
         return []

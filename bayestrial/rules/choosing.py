@@ -12,7 +12,7 @@ from bayestrial.decisions.states import States
 from bayestrial.decisions.words import Choice, Words
 from bayestrial.models.dose import Tail
 from bayestrial.numerics import ROUNDING, Array, exceeds, pick
-from bayestrial.rules.base import DoseRule
+from bayestrial.rules.base import DoseRule, Part
 
 _ESTIMATES = {"plugin": "plug-in", "mean": "posterior mean"}
 
@@ -38,6 +38,28 @@ def chance_within(decisions: Decisions, interval: tuple[float, float]) -> Array:
     return np.maximum(1 - below - above, 0)
 
 
+class ReadsTheInterval(Part):
+    """A rule that weighs each dose's chance of the target interval, and so shows those chances."""
+
+    monotone: ClassVar[bool] = False
+
+    def tails(self, design: Setting) -> tuple[Tail, ...]:
+        return interval_tails(design, design.interval)
+
+    def figures(self, design: Setting, decisions: Decisions) -> dict[str, Array]:
+        below, above = chances_outside(decisions, design.interval)
+        within = chance_within(decisions, design.interval)
+        return {"p_underdose": below, "p_target": within, "p_overdose": above}
+
+    def figure_labels(self, design: Setting) -> dict[str, str]:
+        low, high = design.interval
+        return {
+            "p_underdose": f"P(rate < {low:g})",
+            "p_target": f"P({low:g} to {high:g})",
+            "p_overdose": f"P(rate > {high:g})",
+        }
+
+
 class Chooser(DoseRule):
     """A rule that takes the place of a design's choice, among the doses that the design admits."""
 
@@ -49,10 +71,10 @@ class Chooser(DoseRule):
         """Each trial's best dose `among` (trial, dose), with a clause that says why."""
 
     def check(self, design: Setting) -> None:
-        if not design.steered_by_model:
+        if not design.steered_by_model or design.outcome_space.efficacy:
             raise ValueError(
-                f"the rule {self.rule} needs a design in which a model sets the dose, such as crm "
-                "or ewoc"
+                f"the rule {self.rule} needs a design in which a model sets the dose by "
+                "toxicity alone, such as crm or ewoc"
             )
 
     def apply(self, design: Any, states: States, decisions: Decisions, where: Array) -> None:
@@ -71,7 +93,7 @@ class Chooser(DoseRule):
             decisions.set(limited, "dose_limit", within, text, free=dose, it=words)
 
 
-class MostLikelyOnTarget(Chooser):
+class MostLikelyOnTarget(ReadsTheInterval, Chooser):
     """Choose the dose whose DLT rate is most likely to be in the design's `target_interval`.
 
     Under overdose control it chooses among the doses within that control, as protocols that use
@@ -79,11 +101,6 @@ class MostLikelyOnTarget(Chooser):
     """
 
     rule: Literal["most_likely_on_target"] = "most_likely_on_target"
-
-    monotone: ClassVar[bool] = False
-
-    def tails(self, design: Setting) -> tuple[Tail, ...]:
-        return interval_tails(design, design.interval)
 
     def best(self, design: Setting, decisions: Decisions, among: Array) -> tuple[Array, Words]:
         chances = chance_within(decisions, design.interval)

@@ -41,6 +41,12 @@ class Combined(StopRule):
     def tails(self, design: Setting) -> tuple[Tail, ...]:
         return tuple(tail for rule in self.rules for tail in rule.tails(design))
 
+    def figures(self, design: Setting, decisions: Decisions) -> dict[str, Array]:
+        return {k: v for rule in self.rules for k, v in rule.figures(design, decisions).items()}
+
+    def figure_labels(self, design: Setting) -> dict[str, str]:
+        return {k: v for rule in self.rules for k, v in rule.figure_labels(design).items()}
+
     def lasting(self, states: States) -> list[Array]:
         return [column for rule in self.rules for column in rule.lasting(states)]
 

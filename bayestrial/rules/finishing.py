@@ -13,7 +13,12 @@ from bayestrial.decisions.words import Words
 from bayestrial.models.dose import Tail
 from bayestrial.numerics import Array, pick, reaches
 from bayestrial.rules.base import StopRule
-from bayestrial.rules.choosing import chance_within, chances_outside, interval_tails
+from bayestrial.rules.choosing import (
+    ReadsTheInterval,
+    chance_within,
+    chances_outside,
+    interval_tails,
+)
 from bayestrial.spec import Patients, Probability, Rate
 from bayestrial.text import percent, plural
 
@@ -26,7 +31,7 @@ def _informed(design: Setting, states: States, dose: Array) -> Array:
     return (known.sum(axis=1) if design.model.has_curve else pick(known, dose)) > 0
 
 
-class OnTarget(StopRule):
+class OnTarget(ReadsTheInterval, StopRule):
     """Stop when the recommended dose is likely to have a DLT rate in the `target_interval`.
 
     Parameters
@@ -39,10 +44,6 @@ class OnTarget(StopRule):
     certainty: Probability
 
     ending: ClassVar[str] = "likely to be on target"
-    monotone: ClassVar[bool] = False
-
-    def tails(self, design: Setting) -> tuple[Tail, ...]:
-        return interval_tails(design, design.interval)
 
     def verdict(self, design: Setting, states: States, decisions: Decisions) -> Verdict:
         dose = decisions.dose

@@ -243,6 +243,8 @@ def test_next_shows_how_near_each_stop_is():
     (rule,) = EXAMPLES["BLRM"].next(written(history)).stop_rules
     dose, (count, either) = blrm(history)[0], rule["rules"]
     assert (count["count"], count["needed"], count["met"]) == (treated(history, dose), 6, False)
+    shown = EXAMPLES["BLRM"].next(written(history)).table
+    assert shown.p_target.tolist() == pytest.approx(on_target(history), abs=1e-5)
     chance, cohorts = either["rules"]
     assert chance["probability"] == pytest.approx(on_target(history)[dose], abs=1e-5)
     assert (chance["certainty"], cohorts["count"]) == (0.4, 2)

@@ -66,6 +66,6 @@ def test_a_cluster_gives_the_same_characteristics():
     from distributed import LocalCluster
 
     how = {"truth": [0.1, 0.3, 0.5], "method": "simulate", "trials": 1500}
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         there = bt.operating_characteristics(DESIGNS, scheduler=cluster.scheduler_address, **how)
     assert there.to_dict() == bt.operating_characteristics(DESIGNS, **how).to_dict()

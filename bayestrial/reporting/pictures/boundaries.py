@@ -87,6 +87,8 @@ def decisions(result: DecisionTable, panel: SubFigure) -> float:
         ("eliminate", "Eliminate, at or above", "x", INK),
     ):
         axes.plot(table.patients, table[column].astype(float), marker, color=colour, label=label)
+    if result.with_pending is not None:
+        axes.set_xlabel("Patients at the dose, when none is pending")
     style.whole_ticks(axes.xaxis, axes.yaxis)
     return _HEIGHT
 

@@ -108,6 +108,10 @@ def history(result: Standing, panel: SubFigure) -> float:
     if uncounted:
         x, y = zip(*uncounted, strict=True)
         axes.plot(x, y, "o", mfc="none", mec=GREY, ms=12, label="Not counted in decisions")
+    if backfilled := [(n, p.position) for n, p in enumerate(patients, 1) if p.backfill]:
+        axes.plot(
+            *zip(*backfilled, strict=True), "s", mfc="none", mec=GREY, ms=12, label="Backfill"
+        )
     start = 0.5
     for index, (cohort, members) in enumerate(groupby(patients, lambda p: p.cohort)):
         size = len(list(members))
