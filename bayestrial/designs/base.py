@@ -160,7 +160,8 @@ class Design(Decider):
             )
         sentences += [gate.describe(self.dose_name(self.position(gate.dose))) for gate in self.gate]
         if self.max_patients:
-            sentences.append(f"It treats at most {plural(self.max_patients, 'patient')}.")
+            more = " in its cohorts, and the backfill besides" * self.backfills
+            sentences.append(f"It treats at most {plural(self.max_patients, 'patient')}{more}.")
         return sentences
 
     def method(self) -> list[str]:

@@ -63,7 +63,16 @@ def test_every_registered_design_has_an_example():
     assert registered - {type(design) for design in ALL.values()} == set()
 
 
-@pytest.mark.parametrize("design", ALL.values(), ids=ALL)
+FIRST_OF_A_KIND = {type(design): name for name, design in reversed(ALL.items())}.values()
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        pytest.param(design, id=name, marks=[] if name in FIRST_OF_A_KIND else pytest.mark.slow)
+        for name, design in ALL.items()
+    ],
+)
 def test_the_shared_check_passes_and_the_design_is_saved_as_itself(design):
     assert {check: fault for check, fault in bt.check_design(design).faults.items() if fault} == {}
     saved = tomllib.loads(bt.Trial(dose_finding=design).to_toml())

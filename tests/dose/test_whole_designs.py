@@ -53,11 +53,11 @@ def test_a_fit_a_study_and_both_reports(name, cli, tmp_path):
     fit.save(tmp_path / "fit.nc")
     again = bt.load_fit(tmp_path / "fit.nc")
     assert fit.passed and (again.subject, again.to_dict()) == (DESIGNS[name], fit.to_dict())
-    assert cli("sensitivity", path, table).status == 0
+    assert cli("sensitivity", path, table, "--format", "json").json["dose_finding"]["fragility"]
     for patients in ([], [table]):
         run = cli("report", path, *patients, "--trials", 200, "-o", tmp_path / "report.html")
         page = (tmp_path / "report.html").read_text(encoding="utf-8")
-        assert run.status == 0 and "Pathways" in page, run.err
+        assert run.status == 0 and "pathways over" in page, run.err
         assert patients or ("Decision table" in page) == (name != "ruled")
 
 
