@@ -77,6 +77,7 @@ from .planning.consistency import DesignCheck as DesignCheck
 from .planning.consistency import check_design as check_design
 from .planning.follow_up_table import FollowUpPathways as FollowUpPathways
 from .planning.pathway_table import Pathways as Pathways
+from .planning.trial_characteristics import TrialCharacteristics as TrialCharacteristics
 from .priors import Beta as Beta
 from .priors import BivariateNormal as BivariateNormal
 from .priors import Exponential as Exponential
@@ -129,6 +130,7 @@ from .trial.data import TrialData as TrialData
 from .trial.events import Amendment as Amendment
 from .trial.events import Decision as Decision
 from .trial.events import Expansion as Expansion
+from .trial.groups import Group as Group
 from .trial.inference import fit as fit
 from .trial.monitoring import boundaries as boundaries
 from .trial.monitoring import monitor as monitor

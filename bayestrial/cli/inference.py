@@ -18,7 +18,7 @@ Draws = Annotated[int, typer.Option(help="Draws from each chain.")]
 Chains = Annotated[int, typer.Option(help="How many chains to sample.")]
 
 
-@command(sections=True)
+@command(sections=True, by_group=False)
 def fit_command(
     job: Job,
     save: Annotated[Path | None, typer.Option(help="Keep the fit in a NetCDF (.nc) file.")] = None,

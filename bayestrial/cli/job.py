@@ -4,16 +4,16 @@ import inspect
 import json
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 import typer
 
 from bayestrial.errors import InputError, log
 from bayestrial.files.writing import check_target, csv_text, replacing, write_workbook
-from bayestrial.results import Result
+from bayestrial.results import Result, Results
 from bayestrial.trial.cutting import as_date
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Trial, load
@@ -52,6 +52,9 @@ class Job:
     as_of: Annotated[
         str | None, _reading("Take the trial as it stood at the end of this day (2025-03-01).")
     ] = None
+    group: Annotated[
+        str | None, typer.Option(help="In a trial with groups, just this one.", show_default=False)
+    ] = None
     only: Annotated[str | None, typer.Option(help="Only the sections with these names: a,b.")] = (
         None
     )
@@ -73,6 +76,7 @@ class Job:
     @cached_property
     def trial(self) -> Trial:
         trial = load(self.trial_file)
+        trial = trial if self.group is None else trial.for_group(self.group)
         trial = trial.in_force(as_date(self.as_of))
         return trial if self.only is None else trial.only(comma_list(self.only, "--only", str))
 
@@ -90,6 +94,17 @@ class Job:
             encoding=self.encoding,
             as_of=self.as_of,
         )
+
+    def by_group(self, function: Callable[["Job"], Result | None]) -> Result:
+        """`function` for each group of the trial, from one reading of the table."""
+        if self.outcomes is not None or self.plot is not None:
+            self.trial.ungrouped()
+        parts = {}
+        for name in self.trial.group:
+            own = replace(self, group=name)
+            vars(own)["patients"] = self.patients.for_group(name)
+            parts[name] = function(own)
+        return self.patients.headed(Results(cast(dict[str, Result], parts)))
 
     def inputs(self) -> list[Path]:
         """The files that output must not replace."""
@@ -137,15 +152,17 @@ def command(
     without: tuple[str, ...] = (),
     sections: bool = False,
     writes: tuple[str, ...] = (),
+    by_group: bool = True,
 ) -> Callable[[Callable[..., Result | None]], Callable[..., None]]:
     """Make a typer command of `function(job, **own_options) -> Result`.
 
     It gains the fields of `Job` as options, less those for a table when `table` is false and any
     named in `without`. Where the trial is not required, `job.trial_file` may be None. A command
     that runs over `sections` gains `--only`. Files with the endings in `writes` are the command's
-    own to write.
+    own to write. In a trial with groups, it runs for each unless `by_group` is false.
     """
     dropped = {*without, *(() if table else _READING), *(["trial_file"] * (trial == "none"))}
+    dropped |= {"group"} if trial == "none" else set()
     dropped |= set() if sections else {"only"}
     dropped |= {"plot_kind"} if "plot" in dropped else set()
     dropped |= {"bom"} if "format" in dropped else set()
@@ -179,7 +196,12 @@ def command(
                 raise InputError("--plot-kind needs a file to draw to; add --plot FILE")
             for target in filter(None, [job.output, job.plot]):
                 check_target(target, job.inputs())
-            result = function(job, **values)
+            if by_group and job.trial_file is not None and job.trial.group:
+                if suffix in writes:
+                    job.trial.ungrouped()
+                result: Result | None = job.by_group(partial(function, **values))
+            else:
+                result = function(job, **values)
             if result is not None:
                 job.show(result)
                 if not result.passed:

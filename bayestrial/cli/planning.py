@@ -54,7 +54,7 @@ def oc_command(
         return operating_characteristics(job.trial, _scenarios(truth), **how)
     if job.output is not None:
         check_target(job.output, compare)
-    files = {str(path): load(path) for path in [job.trial_file, *compare]}
+    files = {str(path): load(path).in_force() for path in [job.trial_file, *compare]}
     designs = {
         name: trial.needs("dose_finding", trial.dose_finding) for name, trial in files.items()
     }

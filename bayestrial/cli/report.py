@@ -13,7 +13,7 @@ from bayestrial.files.writing import check_target
 from bayestrial.inference.sampling import CHAINS, DRAWS, Sampler
 
 
-@command(without=("format", "output", "plot"))
+@command(without=("format", "output", "plot"), sections=True, by_group=False)
 def report_command(
     job: Job,
     path: Annotated[
@@ -35,6 +35,7 @@ def report_command(
     from bayestrial.reporting.report import write_report
     from bayestrial.reporting.sections import Options
 
+    job.trial.ungrouped()
     check_target(path, job.inputs())
     sampler = Sampler(draws=draws, chains=chains, seed=job.seed)
     options = Options(level, cohort_sizes(cohorts), sampler, trials)

@@ -1,5 +1,6 @@
 """True rates, under which a design is tried out."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Discriminator, Tag
@@ -53,8 +54,13 @@ AnyScenario = Annotated[
 
 
 class Truth(NamedTuple):
-    """A scenario's rates by dose, and the chance of each outcome as (category, dose)."""
+    """A scenario's rates by dose, and the chance of each outcome as (category, dose).
+
+    `sequel` gives the figures of whatever follows dose finding, for the trials that end it.
+    """
 
     dlt: Array
     response: Array | None
     chances: Array
+    odds_ratio: float = 1.0
+    sequel: Callable[..., dict[str, Array]] | None = None

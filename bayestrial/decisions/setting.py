@@ -153,7 +153,8 @@ class Setting(Spec):
             )
         dlt = np.array(scenario.dlt)
         response = None if scenario.response is None else np.array(scenario.response)
-        return Truth(dlt, response, self.outcome_space.chances(dlt, response, scenario.odds_ratio))
+        chances = self.outcome_space.chances(dlt, response, scenario.odds_ratio)
+        return Truth(dlt, response, chances, scenario.odds_ratio)
 
     def usual_scenarios(self) -> dict[str, Scenario]:
         """The target at the start, halfway up and at the top, with the odds doubling each dose."""

@@ -7,13 +7,20 @@ from bayestrial.designs.decider import Decider
 from bayestrial.designs.departures import history_cautions
 from bayestrial.designs.history import cohorts_of
 from bayestrial.designs.misfit import misfit_cautions
-from bayestrial.text import plural
+from bayestrial.text import listed, plural
 
 
 def design_cautions(design: Decider) -> list[str]:
     """Warnings about the design itself, which every command gives."""
     parts = (caution for part in design.parts() for caution in part.cautions(design))
     return [*design.model.cautions(design.doses), *parts]
+
+
+def planning_cautions(design: Decider) -> list[str]:
+    """The same for operating characteristics, which cannot tell when a gate would open."""
+    gated = [design.dose_name(design.position(gate.dose)) for gate in design.gate]
+    said = f"These figures take the gate on {listed(gated)} as open." if gated else ""
+    return [*design_cautions(design), *filter(None, [said])]
 
 
 def cautions(

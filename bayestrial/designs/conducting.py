@@ -70,9 +70,9 @@ def capacity(design: Setting, states: States) -> Array:
 
 
 def keep_to_the_mtd(
-    design: Setting, states: States, decisions: Decisions, decide: Decide, unsafe: Array
+    design: Setting, states: States, decisions: Decisions, decide: Decide, stops: Array
 ) -> None:
-    """Give the MTD that dose finding fixed, except in the trials that all patients show `unsafe`.
+    """Give the MTD that dose finding fixed, except in the trials where a safety rule `stops`.
 
     `decisions` were made from all patients, and `decide` makes them from those of dose finding.
     """
@@ -81,13 +81,13 @@ def keep_to_the_mtd(
     mtd = found.dose
     if conduct.mtd is not None:
         mtd = np.where(found.too_toxic == NO_DOSE, conduct.mtd.position, NO_DOSE)
-    decisions.too_toxic = np.where(unsafe, decisions.too_toxic, found.too_toxic)
+    decisions.too_toxic = np.where(stops, decisions.too_toxic, found.too_toxic)
     decisions.chosen, decisions.near_tie = (
         found.chosen,
-        found.near_tie | decisions.near_tie & unsafe,
+        found.near_tie | decisions.near_tie & stops,
     )
-    decisions.end(~unsafe & (mtd == NO_DOSE), "no_mtd", NO_DOSE, "{said}", said=found.reason)
-    safe, left = ~unsafe & (mtd != NO_DOSE), capacity(design, states)
+    decisions.end(~stops & (mtd == NO_DOSE), "no_mtd", NO_DOSE, "{said}", said=found.reason)
+    safe, left = ~stops & (mtd != NO_DOSE), capacity(design, states)
     decisions.end(
         safe,
         "selection" if conduct.mtd is None else "committee",

@@ -257,17 +257,16 @@ class Decider(Setting, ABC):
         decisions = decide(states, closing)
         if states.conduct.fixed:
             decisions.final = np.full(len(states), closing)
-            keep_to_the_mtd(self, states, decisions, decide, self._unsafe(decisions))
+            keep_to_the_mtd(self, states, decisions, decide, self.unsafe(decisions))
         obey(self, states, decisions)
         return decisions
 
-    def _unsafe(self, decisions: Decisions) -> Array:
+    def unsafe(self, decisions: Decisions) -> Array:
         """Where a safety stop applies to an expansion. A design's counts of a cohort do not."""
         stops = zip(self.stop, decisions.verdicts, strict=True)
         met = [verdict.met for rule, verdict in stops if rule.condemns(self) is not None]
-        return np.logical_or.reduce(
-            [(decisions.too_toxic != NO_DOSE) & self.steered_by_model, *met]
-        )
+        own = (decisions.too_toxic != NO_DOSE) & self.steered_by_model
+        return np.logical_or.reduce([own, *met])
 
     def capacity(self, states: States) -> Array:
         """How many more patients each trial can take, in dose finding or in its expansion."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayestrial.data.cells import Dose
 from bayestrial.designs.base import Design, as_design
-from bayestrial.designs.cautions import design_cautions
+from bayestrial.designs.cautions import planning_cautions
 from bayestrial.designs.recommendation import dose_label
 from bayestrial.errors import InputError
 from bayestrial.models.skeleton import SkeletonCurve
@@ -60,7 +60,7 @@ class Setting(Result):
         return self._frame.copy()
 
     def content(self) -> Any:
-        return self._found | {"table": self._frame, "warnings": design_cautions(self.design)}
+        return self._found | {"table": self._frame, "warnings": planning_cautions(self.design)}
 
     def blocks(self) -> list[Block]:
         labels = _LABELS | {"dose": dose_label(self.design)}
@@ -85,7 +85,7 @@ class Calibration(Results):
         return list(self.values())[-1].design  # type: ignore[attr-defined]
 
     def blocks(self) -> list[Block]:
-        warnings = design_cautions(self.design)
+        warnings = planning_cautions(self.design)
         return [*(Text(warning, "warning") for warning in warnings), *super().blocks()]
 
 

@@ -16,8 +16,10 @@ from bayestrial.errors import InputError, log
 from bayestrial.planning.accrual import simulate_accrual
 from bayestrial.planning.arrivals import simulate_arrivals
 from bayestrial.planning.characteristics_table import Characteristics, scenario_figures
+from bayestrial.planning.expansion import Sequel
 from bayestrial.planning.ledger import Ledger
 from bayestrial.planning.midway import Midway
+from bayestrial.planning.trial_characteristics import trial_figures
 from bayestrial.planning.walk import enumerate_trials, simulate_trials
 from bayestrial.spec import checked
 from bayestrial.workers import run_tasks, seeded_blocks, working
@@ -44,8 +46,10 @@ def design_characteristics(
     trials: int | None = None,
     seed: int = 1,
     scheduler: str | None = None,
+    sequel: Sequel | None = None,
 ) -> Characteristics:
-    scenarios = {name: design.truth(given) for name, given in scenarios_of(design, truth).items()}
+    named = scenarios_of(design, truth).items()
+    scenarios = {name: design.truth(given)._replace(sequel=sequel) for name, given in named}
     rates, method = list(scenarios.values()), checked(Method, method, "method")
     if design.most_patients is None:
         raise InputError("operating characteristics need an end: give the design max_patients")
@@ -61,6 +65,12 @@ def design_characteristics(
             "arrival times, so it can only be simulated"
         )
 
+    def result(ledgers: list[tuple[Ledger, int]], trials: int | None) -> Characteristics:
+        each = list(zip(ledgers, scenarios.items(), strict=True))
+        rows = [noted(scenario_figures(design, *at, *scenario, trials)) for at, scenario in each]
+        whole = [trial_figures(*at, name, trials) for at, (name, _) in each if sequel]
+        return Characteristics({"": design}, rows, seed if trials else None, whole)
+
     if method != "simulate" and not timed:
         budget = STATES[method if design.steered_by_model else "exact"] // (10 if costly else 1)
         if costly and design.model.shares_points:  # enumeration gives each state its own points
@@ -71,10 +81,7 @@ def design_characteristics(
         if ledger is not None:
             if trials is not None:
                 log.info("No trials were simulated; to insist, ask for the method simulate.")
-            rows = [
-                scenario_figures(design, ledger, i, *s) for i, s in enumerate(scenarios.items())
-            ]
-            return Characteristics({"": design}, list(map(noted, rows)))
+            return result([(ledger, index) for index in range(len(rates))], None)
         log.info("There are too many states to enumerate; simulating instead.")
 
     trials = trials or (SHARED_TRIALS if costly and design.model.shares_points else None)
@@ -91,13 +98,8 @@ def design_characteristics(
     if timed and not (start or design.pauses or design.sizes_vary):
         simulate = simulate_accrual
     done: list[Ledger] = run_tasks(simulate, tasks, "Simulating", scheduler)
-    rows = [
-        scenario_figures(
-            design, reduce(add, done[i * len(blocks) : (i + 1) * len(blocks)]), 0, *s, trials
-        )
-        for i, s in enumerate(scenarios.items())
-    ]
-    return Characteristics({"": design}, list(map(noted, rows)), seed)
+    firsts = range(0, len(done), len(blocks))
+    return result([(reduce(add, done[at : at + len(blocks)]), 0) for at in firsts], trials)
 
 
 def compare_designs(

@@ -1,6 +1,6 @@
 """Operating characteristics of dose-finding designs, as a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayestrial.decisions.scenarios import TOO_TOXIC_MARGIN, Truth
 from bayestrial.designs.base import Design
-from bayestrial.designs.cautions import design_cautions
+from bayestrial.designs.cautions import planning_cautions
 from bayestrial.designs.recommendation import dose_label
 from bayestrial.designs.timed import Paced
 from bayestrial.numerics import Array
@@ -76,7 +76,7 @@ def scenario_figures(
         ],
         "p_select_benchmark": optimal_selection(truth.dlt, design.target, size),
         "benchmark_patients": size,
-        "warnings": [*design_cautions(design), *scenario_cautions(design, truth)],
+        "warnings": [*planning_cautions(design), *scenario_cautions(design, truth)],
     }
     if design.outcome_space.efficacy:
         figures |= {
@@ -131,11 +131,14 @@ class Characteristics(Result):
         Each scenario's figures, named as in the JSON.
     seed
         The seed, if any design was simulated.
+    sequels
+        In a trial with an expansion, each scenario's figures for the whole trial.
     """
 
     designs: dict[str, Design]
     rows: list[dict[str, Any]]
     seed: int | None = None
+    sequels: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def _keys(self) -> list[str]:

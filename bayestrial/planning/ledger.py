@@ -19,6 +19,7 @@ class Ledger:
 
     def __init__(self, design: Design, truths: Sequence[Truth], most: int = 0) -> None:
         scenarios, doses = len(truths), len(design.doses)
+        self._truths = truths
         self._above = np.column_stack([design.overdoses(truth) for truth in truths])
         self._totals = ["patients", "dlts", *["responses"] * design.outcome_space.efficacy]
         self.sums: dict[str, Array] = defaultdict(float)  # type: ignore[arg-type]
@@ -43,6 +44,11 @@ class Ledger:
             self.sums[f"{name}_squared"] += mass.T @ values**2
         self.sums["above_squared"] += (mass * above**2).sum(axis=0)
         self.sums["above_by_size"] += size @ (mass * above)
+        if (sequel := self._truths[0].sequel) is not None:
+            found = sequel(states[rows], decisions.dose[rows], self._truths, mass)
+            for name, values in found.items():
+                self.sums[name] += (mass * values).sum(axis=0)
+                self.sums[f"{name}_squared"] += (mass * values**2).sum(axis=0)
         for code in np.unique(rule):
             self.stops[decisions.rules[code]] += mass[rule == code].sum(axis=0)
 

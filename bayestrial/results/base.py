@@ -79,6 +79,7 @@ _TITLES = {
     "response": "Response",
     "response_design": "Response design",
     "analysis_sets": "Analysis sets",
+    "trial": "The whole trial",
     "any_monitor": "All monitors together",
 }
 _GROUPS = {"monitor": "Monitor", "endpoint": "Endpoint"}

@@ -64,7 +64,23 @@ class Dated(Spec):
         return f"on {self.date} ({self.reason.strip().rstrip('.')})."
 
 
-class Amendment(Dated):
+class Changes(Spec):
+    """The keys that change in each section of a trial."""
+
+    dose_finding: dict[str, Any] | None = None
+    expansion: dict[str, Any] | None = None
+    response: dict[str, Any] | None = None
+    monitor: dict[str, Any] | None = None
+    power: dict[str, Any] | None = None
+    endpoint: dict[str, Any] | None = None
+    summary: dict[str, Any] | None = None
+
+    def changes(self) -> dict[str, dict[str, Any]]:
+        """The changes, by the name of their section."""
+        return {k: keys for k, keys in self if keys and k in Changes.model_fields}
+
+
+class Amendment(Changes, Dated):
     """A change to the trial, for the patients who start on or after its date.
 
     Each section holds only the keys that change. Tables merge, and lists replace.
@@ -79,14 +95,6 @@ class Amendment(Dated):
         The changes to the section of that name.
     """
 
-    dose_finding: dict[str, Any] | None = None
-    expansion: dict[str, Any] | None = None
-    response: dict[str, Any] | None = None
-    monitor: dict[str, Any] | None = None
-    power: dict[str, Any] | None = None
-    endpoint: dict[str, Any] | None = None
-    summary: dict[str, Any] | None = None
-
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
         if not self.changes():
@@ -94,10 +102,6 @@ class Amendment(Dated):
                 "changes nothing; add the keys that change, as in dose_finding = {...}"
             )
         return self
-
-    def changes(self) -> dict[str, dict[str, Any]]:
-        """The changes, by the name of their section."""
-        return {k: keys for k, keys in self if keys and k not in Dated.model_fields}
 
     def describe(self) -> str:
         """The amendment in a sentence."""

@@ -13,9 +13,11 @@ from bayestrial.errors import InputError, suggest
 from bayestrial.estimators.selection import Filter, overlap
 from bayestrial.files.tables import Source, read_table
 from bayestrial.spec import Positive, Spec
+from bayestrial.text import listed
 from bayestrial.trial.analysis_sets import AnalysisSet
 from bayestrial.trial.committee import check_decisions
 from bayestrial.trial.events import Amendment, Decision
+from bayestrial.trial.groups import Group, members
 from bayestrial.trial.plan import Plan, amended
 from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown
 
@@ -49,11 +51,14 @@ class TrialFile(Plan):
     known_after_days: dict[str, Positive] = {}
     amendment: tuple[Amendment, ...] = Field((), max_length=100)
     decision: tuple[Decision, ...] = Field((), max_length=1000)
+    group: dict[str, Group] = Field({}, max_length=50)
 
     _path: Path | None = PrivateAttr(None)
     _plans: list[Plan] = PrivateAttr([])
     _stated: Self | None = PrivateAttr(None)
+    _amended: int = PrivateAttr(0)
     _kept: tuple[str, ...] = PrivateAttr(())
+    _among: tuple[Self, str] | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _studies_have_sections(self) -> Self:
@@ -78,9 +83,12 @@ class TrialFile(Plan):
     def _can_be_conducted(self) -> Self:
         plans: list[Plan] = [Plan.model_construct(**self.sections())]
         for amendment in self.amendments():
-            plans.append(amended(plans[-1], amendment))
+            plans.append(amended(plans[-1], amendment, f"the amendment of {amendment.date}"))
         self._plans = plans
-        check_decisions(self.decision, self.plan_on)
+        if not self.group:
+            check_decisions(self.decision, self.plan_on)
+        for name in self.group:
+            self.for_group(name)
         return self
 
     @property
@@ -92,6 +100,51 @@ class TrialFile(Plan):
     def stated(self) -> Self:
         """The whole trial as its file states it, if this is a part of it or its amended form."""
         return self._stated or self
+
+    def for_group(self, name: str) -> Self:
+        """Give one group of a trial as a trial of its own.
+
+        Parameters
+        ----------
+        name
+            The name of a `[group.NAME]` section.
+
+        Returns
+        -------
+        Trial
+            It has that group's sections, and reads that group's rows of the whole trial's table.
+        """
+        whole = self.stated
+        if name not in whole.group:
+            hint = suggest(name, whole.group) if whole.group else "It has no groups."
+            raise InputError(f'{whole._path or "the trial"} has no group "{name}". {hint}')
+        group = whole.group[name]
+        keys = dict(whole) | amended(whole._plans[0], group, f"group.{name}").sections()
+        keys |= {
+            "group": {},
+            "title": f"{whole.title or 'Untitled trial'}: group {name}",
+            "amendment": (*whole.amendment, *group.amendment),
+            "decision": (*whole.decision, *group.decision),
+        }
+        try:
+            own = type(self)(**keys)
+        except InputError as error:
+            raise InputError(f"group.{name}: {error}") from None
+        own._path, own._among = whole._path, (whole, name)
+        return own.only(list(self._kept)) if self._kept else own
+
+    def ungrouped(self) -> Self:
+        """This trial, or an error if it has groups, since each has a state of its own."""
+        if self.group:
+            raise InputError(
+                f"{self._path or 'the trial'} has the groups {listed(self.group)}. Choose one with "
+                "--group or, in Python, with trial.for_group(name)."
+            )
+        return self
+
+    def members(self, table: Table) -> Table:
+        """The rows of the patient table that are this trial's, if it is one group of several."""
+        return members(table, self._among[0].group, self._among[1]) if self._among else table
 
     def amendments(self, day: date | None = None) -> list[Amendment]:
         """The amendments made by `day`, or all of them, in order of date."""
@@ -119,9 +172,10 @@ class TrialFile(Plan):
         Trial
             The trial whose sections are those in force.
         """
-        if not self.amendment:
+        if len(self.amendments(as_of)) == self._amended:
             return self
         now = self.with_sections(self.plan_on(as_of).sections())
+        now._amended = len(self.amendments(as_of))
         return now._limited() if self._kept else now
 
     def with_sections(self, sections: dict[str, Any]) -> Self:
@@ -142,6 +196,7 @@ class TrialFile(Plan):
             self.tables,
             partial(whole._open_beside, date_order=order, encoding=encoding),
             ("dlt", *(rule.event for rule in whole.monitor.values())),
+            whole.members,
         )
 
     def to_toml(self) -> str:
@@ -153,6 +208,7 @@ class TrialFile(Plan):
 
     def needs(self, name: str, section: T | None) -> T:
         """`section`, or an error saying that the file lacks the section called `name`."""
+        self.ungrouped()
         if not section:
             raise InputError(f"{self._path or 'the trial'} has no [{name}] section; add one")
         return section

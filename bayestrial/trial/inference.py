@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload
 
+from bayestrial.data.events import Counts
 from bayestrial.designs.base import Design
 from bayestrial.designs.reading import has_outcomes
 from bayestrial.errors import InputError, log, without_notes
@@ -109,7 +110,7 @@ def fit(
 def cases_by_set(trial: Trial, data: TrialData) -> dict[tuple[str, ...], dict[str, Case]]:
     """Dose finding and the response rule on each of the trial's analysis sets."""
     found: dict[tuple[str, ...], dict[str, Case]] = {}
-    if data.table is None:
+    if data.table is None or trial.group:
         return found
     codes = trial.response.non_responders if trial.response else ()
     basket = isinstance(trial.response, Basket)
@@ -146,6 +147,8 @@ def sections_of(subject: Any, data: Any) -> Sections:
     """What there is to fit, by the names that lead to it."""
     if isinstance(subject, Trial):
         data = subject.patients(data)
+        if subject.group:
+            return _group_sections(subject, data)
         return _trial_sections(data.applied(subject), data)
     if isinstance(subject, Rule | Endpoint):
         found = _questions((), subject.question(data))
@@ -159,6 +162,24 @@ def _questions(path: tuple[str, ...], asked: Any) -> Sections:
     if isinstance(asked, dict):
         return {(*path, group): (question, None) for group, question in asked.items()}
     return {} if asked is None else {path: (asked, None)}
+
+
+def _group_sections(trial: Trial, data: TrialData) -> Sections:
+    """Each group's sections, and then their responses together, each at its group's own MTD."""
+    found: Sections = {}
+    for name in trial.group:
+        own = sections_of(trial.for_group(name), data.for_group(name))
+        found |= {(name, *path): section for path, section in own.items()}
+    responses = {path[0]: section for path, section in found.items() if path[1:] == ("response",)}
+    if len(responses) > 1 and data.table is not None and trial.response is not None:
+        if trial.response.sequential or trial.response.by_group:
+            log.info("The groups' responses are not pooled: each has a design of its own.")
+            return found
+        counts = {name: seen.replace(groups=None) for name, (_, seen) in responses.items()}
+        sizes = [rule.max_patients for rule, _ in responses.values()]
+        rule = trial.response.sized(sum(sizes)) if all(sizes) else trial.response
+        found["response",] = rule, Counts.by_group(counts)
+    return found
 
 
 def _trial_sections(trial: Trial, data: TrialData) -> Sections:

@@ -16,7 +16,7 @@ from bayestrial.response.base import AnyResponse
 from bayestrial.sizing.power import Power
 from bayestrial.spec import Spec
 from bayestrial.summaries.base import AnySummary
-from bayestrial.trial.events import Amendment, Expansion
+from bayestrial.trial.events import Changes, Expansion
 
 
 class Plan(Spec):
@@ -53,8 +53,8 @@ class Plan(Spec):
         return {name: getattr(self, name) for name in Plan.model_fields}
 
 
-def amended(plan: Plan, amendment: Amendment) -> Plan:
-    """`plan` with the changes of one amendment."""
+def amended(plan: Plan, amendment: Changes, name: str) -> Plan:
+    """`plan` with the changes of one amendment, or of one group. An error gives their `name`."""
     sections, changes = plan.sections(), amendment.changes()
     if outgrown(plan, amendment):
         assert plan.dose_finding is not None
@@ -64,10 +64,10 @@ def amended(plan: Plan, amendment: Amendment) -> Plan:
     try:
         return Plan(**_merged(sections, changes))
     except InputError as error:
-        raise InputError(f"the amendment of {amendment.date}: {error}") from None
+        raise InputError(f"{name}: {error}") from None
 
 
-def outgrown(plan: Plan, amendment: Amendment) -> list[str]:
+def outgrown(plan: Plan, amendment: Changes) -> list[str]:
     """The scenarios that an amendment drops, since their rates are for other doses."""
     design, doses = plan.dose_finding, (amendment.dose_finding or {}).get("doses")
     if design is None or doses is None:

@@ -29,6 +29,7 @@ from bayestrial.response.basket import Basket
 from bayestrial.results import Result, Results
 from bayestrial.trial.pathways import Patients, design_and_patients
 from bayestrial.trial.trial import Trial
+from bayestrial.trial.whole import has_sequel, whole_trial
 
 
 class _Options(TypedDict, total=False):
@@ -143,9 +144,10 @@ def operating_characteristics(  # type: ignore[misc]
     if not isinstance(subject, Trial):
         raise InputError(f"give a Trial, a design or a rule, not a {type(subject).__name__}")
 
+    subject = subject.ungrouped().in_force()
     sections = _planned(subject)
-    parts: dict[tuple[str, ...], Result] = {}
-    for path, part in sections.items():
+    parts = whole_trial(subject, truth, method=method, **how) if has_sequel(subject) else {}
+    for path, part in (section for section in sections.items() if section[0] not in parts):
         mine = path == ("dose_finding",) or ("dose_finding",) not in sections
         parts[path] = operating_characteristics(part, truth if mine else None, method=method, **how)
     rules: dict[str, Any] = {path[1]: part for path, part in parts.items() if path[0] == "monitor"}

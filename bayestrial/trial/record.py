@@ -94,6 +94,12 @@ class Record:
         cut = Cut.of(whole, day, timings, design.window_days if design else None)
         return replace(then, table=cut.table, cut=cut)
 
+    def for_group(self, name: str) -> Self:
+        """The same for one group of the trial."""
+        trial = self.trial.for_group(name).in_force(self.as_of)
+        further = None if self.further is None else replace(self.further, members=trial.members)
+        return replace(self, trial=trial, further=further).afresh()
+
     def _timings(self) -> list[Timing]:
         plan = self.plan
         sections = [plan.dose_finding, *plan.monitor.values(), *plan.endpoint.values()]

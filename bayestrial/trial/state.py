@@ -309,6 +309,11 @@ class TrialState:
     @cached_property
     def notices(self) -> tuple[str, ...]:
         """The holds and warnings, as `next` gives them, for the head of any other result."""
+        if groups := self.record.trial.group:
+            each = {name: TrialState(self.record.for_group(name)) for name in groups}
+            held = [(name, hold.reason) for name in each for hold in each[name].safety.holds]
+            rest = [(name, said) for name in each for said in each[name].notices]
+            return tuple(f"Group {name}: {said}" for name, said in dict.fromkeys(held + rest))
         if self.finds_doses and (self.record.table is not None or self.record.outcomes):
             try:
                 return self._dose_warnings()

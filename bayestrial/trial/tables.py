@@ -77,6 +77,7 @@ class TrialTables(Mapping[str, Table]):
 
     `whole` is every row of the patient table's file, and `open_file` reads another file.
     `events` are the columns in which a yes bears on safety, and so must not be lost unnoticed.
+    `members` keeps the patients of one group, if the trial has several.
     """
 
     whole: Table
@@ -85,6 +86,7 @@ class TrialTables(Mapping[str, Table]):
     entries: Mapping[str, LongTable]
     open_file: Callable[[str, str | None], Table]
     events: tuple[str, ...]
+    members: Callable[[Table], Table]
     _files: dict[tuple[str, str | None], Table] = field(default_factory=dict)
     _tables: dict[str, Table] = field(default_factory=dict)
 
@@ -126,7 +128,7 @@ class TrialTables(Mapping[str, Table]):
                 table = mark_unknown(table, {column: wanted}, strict=True)
         for column in self.events if self.rows else ():
             self._warn_of_unread(table, column)
-        return table
+        return self.members(table)
 
     def _warn_of_unread(self, table: Table, column: str) -> None:
         """Warn of a patient whose event stands only in a row that is not read."""

@@ -56,6 +56,8 @@ class Trial(TrialFile):
         Changes to the sections, each with its date and reason.
     decision
         The committee's decisions, each with its date and reason.
+    group
+        Groups of patients by name, each with its own dose finding.
 
     Examples
     --------
