@@ -90,5 +90,5 @@ def advised(design: Decider, advice: Advice) -> str:
     """A decision as a phrase: "dose 2", "no place", "a stop with no dose"."""
     name = design.dose_name(advice.dose)
     if advice.ends:
-        return f"a stop with {name}" if advice.dose == NO_DOSE else f"{name} as the MTD"
+        return f"a stop with {name}" if advice.dose == NO_DOSE else f"{name} as the {design.goal}"
     return "no place" if advice.waits else name

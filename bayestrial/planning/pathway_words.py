@@ -37,7 +37,7 @@ def _by_dlts_alone(space: OutcomeSpace, steps: Sequence[Step]) -> bool:
 def outcomes(space: OutcomeSpace, steps: Sequence[Step]) -> str:
     """As in "NNT"; for merged outcomes, "2 or more DLTs" or "NNE, NEE"."""
     if len(steps) > 1 and _by_dlts_alone(space, steps):
-        return f"{_dlts(steps)} DLTs"
+        return f"{_dlts(steps)} DLT{'s' * (_dlts(steps) != '1')}"
     return ", ".join(space.written(step.counts) for step in steps)
 
 
@@ -46,9 +46,9 @@ def _cell(space: OutcomeSpace, steps: Sequence[Step], sized: bool) -> str:
     size = steps[0].patients
     if sized:
         return "any" if len(steps) == size + 1 else _dlts(steps)
-    if len(steps) == 1:
-        return f"{steps[0].dlts}/{size}" + f" ({outcomes(space, steps)})" * space.efficacy
-    return f"{_dlts(steps)} of {size}" if _by_dlts_alone(space, steps) else outcomes(space, steps)
+    if space.efficacy:
+        return outcomes(space, steps)
+    return f"{steps[0].dlts}/{size}" if len(steps) == 1 else f"{_dlts(steps)} of {size}"
 
 
 def reason(row: Row) -> str:
@@ -100,6 +100,7 @@ def needs_gate(result: "Pathways") -> bool:
 def standing(result: "Pathways") -> list[str]:
     """Where the paths start from, and what they take for granted."""
     today, conduct, found = result.today, result.data.conduct, []
+    goal = result.design.goal
     if result.layout.replaces:
         found.append(today.reason)
     elif result.pending:
@@ -118,11 +119,11 @@ def standing(result: "Pathways") -> list[str]:
         found.append("While there is no place, these paths only show what could follow the hold.")
     if conduct.fixed:
         found.append(
-            "The trial is in its expansion: the dose stays at the MTD unless it is unsafe."
+            f"The trial is in its expansion: it stays at the {goal} unless that is unsafe."
         )
     elif conduct.expands and any(path.ends and path.dose != NO_DOSE for path in result.paths):
         found.append(
-            "These paths cover dose finding. Where it selects an MTD, the expansion follows."
+            "These paths cover dose finding. Where it selects a dose, the expansion follows."
         )
     if result.layout.beyond:
         found.append("These paths go on past the trial's planned size, as if it had no limit.")
@@ -169,10 +170,9 @@ def grid(result: "Pathways") -> Grid:
     for index, numbers in enumerate(result.cohorts[: result.depth + 1]):
         labels[f"dose_{index}"] = f"{cohort_name(numbers).capitalize()} dose"
         waited = index < result.pending and not result.layout.replaces
-        size = f" in {sizes[index]}" if index in sizes else ""
-        labels[f"dlts_{index}"] = (
-            f"DLTs{size}{' pending' * waited}" if size else f"{'Pending ' * waited}DLTs"
-        )
+        label = "Outcomes" if result.data.efficacy else "DLTs"
+        label += f" in {sizes[index]}" if index in sizes else ""
+        labels[f"dlts_{index}"] = label + " (pending)" * waited
     if all(path.ends for path in result.paths):
         del labels[f"dose_{result.depth}"]
     labels |= {
@@ -220,7 +220,7 @@ def _line(
         mean, lower, upper = (rounded(rate, ".2f") for rate in record["estimate"].values())
         cells["estimate"] = f"{mean} ({lower} to {upper})" if informed else "not yet tried"
     if path.ends:
-        chosen = "no dose" if record["selected"] is None else f"MTD {doses[last]}"
+        chosen = "no dose" if record["selected"] is None else f"{design.goal} {doses[last]}"
         chosen += " (untried)" * result.untried(path.steps, path.dose)
         cells["ends"] = f"{chosen}: {design.ending(path.ends)}"
     if path.flags:
@@ -247,7 +247,8 @@ def notes(result: "Pathways") -> str:
     unit = result.design.unit
     unit = "numbered from 1" if result.numbered else unit and f"in {unit}"
     said = [
-        "A DLT is a dose-limiting toxicity, and the MTD is the maximum tolerated dose.",
+        "A DLT is a dose-limiting toxicity.",
+        "The MTD is the maximum tolerated dose." * (not result.data.efficacy),
         f"Doses are {unit}." if unit else "",
         _LETTERS * result.design.outcome_space.efficacy,
         "The DLT rate is the posterior mean at the path's last dose, with its equal-tailed "

@@ -120,7 +120,8 @@ class _Tree:
         if position == NO_DOSE:
             return "The trial stops, and selects no dose."
         what = "Dose finding" if conduct.expands and not conduct.fixed else "The trial"
-        return f"{what} ends, with {dose} as the maximum tolerated dose."
+        goal = self._result.design.goal.replace("MTD", "maximum tolerated dose")
+        return f"{what} ends, with {dose} as the {goal}."
 
     def _cautions(
         self, path: Path, steps: tuple[Step, ...], position: int, ends: str | None

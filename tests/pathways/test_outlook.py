@@ -1,5 +1,6 @@
 """What `next` says of pending patients, of more follow-up, and of withdrawals."""
 
+import itertools
 from collections import Counter
 
 import numpy as np
@@ -16,7 +17,7 @@ from pathway_support import (
     read,
     table,
 )
-from scipy import stats
+from scipy import special, stats
 
 import bayestrial as bt
 
@@ -56,6 +57,22 @@ def test_the_outlook_without_a_curve_is_beta_binomial():
     found = design.next(read(design, dose=[2] * 3, dlt=["no", None, None]))
     down, stay, up = stats.betabinom.pmf([2, 1, 0], 2, 1, 2)
     assert [row["probability"] for row in found.outlook] == pytest.approx([down, stay, up])
+
+
+def test_a_pending_response_branches_like_a_pending_dlt():
+    design = bt.BOIN12(doses=[1, 2, 3], target=0.35)
+    data = read(design, cohort=1, dose=1, dlt=["no", "no", None], response=["no", None, None])
+    expected = Counter()
+    for second, third in itertools.product("NE", "NTEB"):
+        dlts, responses = third in "TB", (second == "E") + (third in "EB")
+        chance = special.beta(1 + dlts, 4 - dlts) * special.beta(1 + responses, 4 - responses)
+        expected[design.next(f"1N{second}{third}").dose] += chance
+    expected = pytest.approx({dose: p / expected.total() for dose, p in expected.items()})
+    assert {row["dose"]: row["probability"] for row in design.next(data).outlook} == expected
+    found = Counter()
+    for path in bt.pathways(design, data, [1], merge=True).to_dict()["paths"]:
+        found[path["doses"][1]] += path["probability"]
+    assert found == expected
 
 
 def test_a_dose_that_no_outcome_can_change_is_settled():

@@ -63,7 +63,8 @@ def _grow(result: Pathways, names: list[str]) -> Node:
             names[dose] + "*" * bool(index >= result.pending and result.gates(dose))
             for index, dose in enumerate(doses)
         ]
-        stop = "no dose" if path.dose == NO_DOSE else f"MTD {shown[-1]}"
+        stop = f"{'select' if result.data.efficacy else 'MTD'} {shown[-1]}"
+        stop = "no dose" if path.dose == NO_DOSE else stop
         if not path.steps:
             return Node("The trial stops", stop, "Stop")
         node, root.then = root, shown[0]
