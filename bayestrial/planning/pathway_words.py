@@ -89,7 +89,10 @@ def remarks(today: "Recommendation") -> list[str]:
 def gate_notes(today: "Recommendation") -> list[str]:
     """What the mark on a dose means."""
     reasons = [gate.reason for gate in today.data.conduct.gates]
-    return ["* This dose may be given only if its gate has opened by then.", *reasons]
+    return [
+        "A dose marked * in the table may be given only if its gate has opened by then.",
+        *reasons,
+    ]
 
 
 def needs_gate(result: "Pathways") -> bool:

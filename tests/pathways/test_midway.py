@@ -94,3 +94,12 @@ def test_the_command_takes_a_table_and_gives_the_warnings_of_next(cli, tmp_path)
     run = cli("oc", *inputs, "--plot", tmp_path / "oc.png")
     assert "from the 6 patients so far" in run.out and "enchmark" not in run.out
     assert "one dose-finding design" in cli("oc", *inputs, "--compare", inputs[0]).err
+
+
+def test_a_trial_whose_accrual_waits_goes_on_once_enough_windows_are_over():
+    design = bt.BOIN(doses=[1, 2, 3], target=0.3, weights="linear", window_days=30, max_patients=6)
+    data = read(design, dose=1, dlt="no", followup_days=[9, 5, 1])
+    found = rest(design, data, [0, 0, 0], trials=200)
+    assert design.next(data).places == 0
+    assert (found["patients"], found["p_select"]) == ([3, 3, 0], [0, 1, 0])
+    assert found["mean_days"] > 25 + 30  # the second patient's window, and then the last one's

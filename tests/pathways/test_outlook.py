@@ -60,7 +60,7 @@ def test_the_outlook_without_a_curve_is_beta_binomial():
 
 
 def test_a_pending_response_branches_like_a_pending_dlt():
-    design = bt.BOIN12(doses=[1, 2, 3], target=0.35)
+    design = bt.BOIN12(doses=[1, 2, 3], target=0.35, min_response=0.25)
     data = read(design, cohort=1, dose=1, dlt=["no", "no", None], response=["no", None, None])
     expected = Counter()
     for second, third in itertools.product("NE", "NTEB"):
