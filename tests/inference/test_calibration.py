@@ -149,3 +149,14 @@ def test_ranks_are_uniform(simulate, repeats):
 @pytest.mark.slow
 def test_exnex_ranks_are_uniform():
     test_ranks_are_uniform(exnex, 100)
+
+
+@pytest.mark.slow
+def test_the_exact_exnex_posterior_is_calibrated():
+    rng, ranks = np.random.default_rng(2026), []
+    for _ in range(400):
+        model, data, truth = exnex(rng)
+        ranks.append(model.exact(data).groups.cdf(special.logit(truth["rate"])))
+    for column in np.transpose(ranks):
+        assert stats.kstest(column, "uniform").pvalue > 0.001
+        assert stats.kstest(2 * np.abs(column - 0.5), "uniform").pvalue > 0.001
