@@ -216,6 +216,13 @@ def command(
     return decorate
 
 
+def true_rates(text: str) -> Any:
+    """The option --truth: DLT rates, and then any response rates after a slash."""
+    dlt, slash, response = text.partition("/")
+    rates = comma_list(dlt, "--truth", float)
+    return {"dlt": rates, "response": comma_list(response, "--truth", float)} if slash else rates
+
+
 def comma_list(text: str, option: str, kind: Callable[[str], T]) -> list[T]:
     """An option's value such as "0.1,0.2", as a list."""
     try:

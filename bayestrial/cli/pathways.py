@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayestrial.cli.job import Job, Level, comma_list, command
+from bayestrial.cli.job import Job, Level, command, true_rates
 from bayestrial.cli.options import Cohorts, Initial, cohort_sizes
 from bayestrial.errors import log
 from bayestrial.files.writing import replacing
@@ -50,7 +50,7 @@ def pathways_command(
         numbered=numbered,
         merge=merge,
         beyond=beyond,
-        truth=comma_list(truth or "", "--truth", float) if listed else truth,
+        truth=true_rates(truth or "") if listed else truth,
         level=level,
         days=days,
     )

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayestrial.cli.job import Job, Trials, comma_list, command
+from bayestrial.cli.job import Job, Trials, command, true_rates
 from bayestrial.cli.options import Vary, varied
 from bayestrial.files.writing import check_target
 from bayestrial.planning.calibration import calibrate
@@ -15,14 +15,17 @@ from bayestrial.trial.planning import operating_characteristics
 from bayestrial.trial.trial import load
 
 Truth = Annotated[
-    list[str] | None, typer.Option(help="True rates, as 0.1,0.2,0.3. Repeat for more scenarios.")
+    list[str] | None,
+    typer.Option(
+        help="True rates, as 0.1,0.2,0.3; any response rates follow a slash. Repeat for more."
+    ),
 ]
 How = Annotated[Method, typer.Option(help="auto enumerates if it can, and else simulates.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")]
 
 
-def _scenarios(truth: list[str] | None) -> list[list[float]] | None:
-    return [comma_list(rates, "--truth", float) for rates in truth] if truth else None
+def _scenarios(truth: list[str] | None) -> list[Any] | None:
+    return [true_rates(rates) for rates in truth] if truth else None
 
 
 @command(sections=True)

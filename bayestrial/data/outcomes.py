@@ -272,10 +272,15 @@ class Outcomes:
             "Pending, and weighted by follow-up": weighed,
             "Withdrawn, and kept at the weight of their follow-up": left,
             "In the model for toxicity, with the response pending": self.awaiting_response(),
+            "In the model on one drug alone, with DLTs/patients": [
+                f"{Combination(given)} ({seen[1]}/{sum(seen)})"
+                for given, seen in self.tally().unlisted
+                if isinstance(given, tuple)
+            ],
             "In the model, at a dose that is not listed": [
                 f"{p.name} ({self.dose_of(p)}{', DLT' * (p.status == 'DLT')})"
                 for p in self.unlisted
-                if p.known
+                if p.known and not isinstance(p.given, tuple)
             ],
             "Backfilled": [p.name for p in self.patients if p.backfill],
             "Not evaluable, and left out": self.named("not evaluable"),

@@ -150,6 +150,7 @@ class Setting(Spec):
         if self.outcome_space.efficacy and scenario.response is None:
             raise InputError(
                 f"{name} needs response rates too; write it as {{ dlt = [...], response = [...] }}"
+                ", or in --truth give them after a slash"
             )
         dlt = np.array(scenario.dlt)
         response = None if scenario.response is None else np.array(scenario.response)
@@ -169,6 +170,25 @@ class Setting(Spec):
             odds = self.target / (1 - self.target) * 2.0 ** (height - height[mtd])
             scenarios[f"MTD is {self.dose_name(mtd)}"] = Scenario(dlt=odds / (1 + odds))
         return scenarios
+
+    def scoring(self) -> str:
+        """Sentences that say what `right_doses` and `overdoses` are."""
+        nearest = (
+            "whose true rate is nearest the target, or none if all are more than "
+            f"{TOO_TOXIC_MARGIN:g} above it."
+        )
+        if not self.space.drugs:
+            return f"The true MTD is the dose {nearest}"
+        return (
+            f"The right doses are the combinations with a true DLT rate from {self.interval[0]:g} "
+            f"to {self.interval[1]:g}, and the one {nearest} An overdose has a true rate above all "
+            "those."
+        )
+
+    @property
+    def seeks_one_mtd(self) -> bool:
+        """Whether the one right dose is that nearest the target, as for one drug's toxicity."""
+        return not (self.space.drugs or self.outcome_space.efficacy)
 
     def true_utility(self, truth: Truth) -> Array | None:
         """Each dose's utility in a scenario, if the design chooses by one."""

@@ -133,6 +133,9 @@ class BOIN12(TradeOff):
         chances = self.outcome_space.chances(dlt, response)[RESPONSE_KNOWN]
         return np.tensordot(self.utility.scores, chances, 1)
 
+    def neutral_utility(self) -> tuple[float, str]:
+        return self.benchmark, "The benchmark"
+
     def true_utility(self, truth: Truth) -> Array:
         return self.utility.scores @ truth.chances[RESPONSE_KNOWN]
 
@@ -230,9 +233,10 @@ class BOIN12(TradeOff):
         )
 
     def figures(self, states: States, decisions: Decisions) -> dict[str, Array]:
+        known = np.where(states.assessed > 0, 1, np.nan)
         return {
-            "mean_response": decisions.estimates.response,  # type: ignore[dict-item]
-            "mean_utility": 100 * self._utilities(_complete(states)).mean,
+            "mean_response": known * decisions.estimates.response,
+            "mean_utility": known * 100 * self._utilities(_complete(states)).mean,
             "desirability": self._desirability(states),
             "admissible": self._admissible(states),
         }

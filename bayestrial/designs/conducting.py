@@ -18,8 +18,9 @@ Decide = Callable[[States, bool], Decisions]
 
 _RULES = {"gate": "gate", "ceiling": "held", "wait": "held", "suspended": "suspended"}
 _FIXED = (
-    "The MTD was fixed at {dose:dose} after {patients:#patient} in dose finding. {grounds}",
-    "The committee fixed the MTD at {dose:dose} {ruling}",
+    "The {design.goal} was fixed at {dose:dose} after {patients:#patient} in dose finding. "
+    "{grounds}",
+    "The committee fixed the {design.goal} at {dose:dose} {ruling}",
 )
 
 
@@ -106,7 +107,7 @@ def keep_to_the_mtd(
             safe & (left <= 0), rule, mtd, "{how} {why}", how=how, ended_by=conduct.ended_by
         )
     decisions.places = np.maximum(np.minimum(left, conduct.next_look or left), 0)
-    text = "Stop: the MTD, {mtd:dose}, has been eliminated as too toxic."
+    text = "Stop: the {design.goal}, {mtd:dose}, has been eliminated as too toxic."
     decisions.abandon(safe & ~pick(states.open, mtd), "eliminated", text, mtd, mtd=mtd)
     decisions.waits = np.zeros(len(states), bool)
     decisions.mtd = decisions.advised = decisions.dose

@@ -103,12 +103,12 @@ def _is_full(advice: Advice) -> bool:
 
 
 def _about_the_mtd(design: Decider, data: Outcomes, mtd: int) -> list[str]:
-    found, name = [], design.dose_name(mtd)
+    found, name, goal = [], design.dose_name(mtd), design.goal
     later = [patient for patient in data.patients if patient.expansion]
     elsewhere = [p.name for p in later if p.position != mtd and p.name not in data.conduct.directed]
     if elsewhere:
         found.append(
-            f"Dose finding had ended, but patient {listed(elsewhere)} did not have the MTD, "
+            f"Dose finding had ended, but patient {listed(elsewhere)} did not have the {goal}, "
             f"{name}. "
             "If data have changed since it was chosen, record the MTD in a [[decision]]."
         )
@@ -118,13 +118,15 @@ def _about_the_mtd(design: Decider, data: Outcomes, mtd: int) -> list[str]:
         would = "select" if now.ended[0] else "go on with dose finding at"
         if not now.ended[0] or now.dose[0] != mtd:
             found.append(
-                f"The committee's MTD, {name}, stands. On the data as they now stand, the design "
+                f"The committee's {goal}, {name}, stands. On the data as they now stand, the "
+                "design "
                 f"would {would} {design.dose_name(now.dose[0])}."
             )
     pooled = pooled_selection(design, data) if later else mtd
     if pooled != mtd and pooled not in data.conduct.unselectable:
         found.append(
-            f"The fixed MTD and the pooled estimate disagree. The MTD stays {name}, but with the "
+            f"The fixed {goal} and the pooled estimate disagree. The {goal} stays {name}, but with "
+            "the "
             f"{plural(len(later), 'later patient')} included the design would select "
             f"{design.dose_name(pooled)}."
         )

@@ -133,9 +133,13 @@ class EffTox(TradeOff):
 
     steered_by_model: ClassVar[bool] = True
     needs_curve: ClassVar[bool] = True
+    endings: ClassVar[dict[str, str]] = {"none_safe": "too toxic"}
 
     def utility_at(self, dlt: Array, response: Array) -> Array:
         return self.contour.utility(dlt, response)
+
+    def neutral_utility(self) -> tuple[float, str]:
+        return 0, "The trade-off contour"
 
     def own_rules(self) -> list[DoseRule]:
         return [NoSkipping.shared()]
@@ -197,6 +201,9 @@ class EffTox(TradeOff):
         at, _ = best_of(nearness, found["in_reach"])
         nearest = {"at": at, "works": pick(works, at), "safe": pick(safe, at)}
         decisions.end(asked & (best == NO_DOSE), "none_acceptable", NO_DOSE, _NONE, **nearest)
+        toxic = asked & ~(found["in_reach"] & exceeds(safe, self.cutoffs.dlt)).any(axis=1)
+        lowest = found["in_reach"].argmax(axis=1)
+        decisions.abandon(toxic, "none_safe", "{why}", lowest)
 
     def method(self) -> list[str]:
         contour = self.contour

@@ -62,6 +62,7 @@ def read_outcomes(table: Table, design: Setting) -> Outcomes:
         untreated = rows.position.isna() & (rows.dlt.isna() | ~rows.evaluable)
         skipped, rows = rows.name[untreated], rows[~untreated]
         deciding = rows.evaluable & rows.counted.astype(bool) & ~rows.backfill.astype(bool)
+        deciding &= ~rows.given.map(lambda given: isinstance(given, tuple))  # one drug alone
         needed = {dose_columns(design)[0]: rows.position}
         if rows.cohort.notna().any():
             needed["cohort"] = rows.cohort[deciding]

@@ -37,6 +37,10 @@ class TradeOff(Design):
     def utility_at(self, dlt: Array, response: Array) -> Array:
         """The utility of a dose with these rates, if the two events are independent."""
 
+    @abstractmethod
+    def neutral_utility(self) -> tuple[float, str]:
+        """The utility that doses are judged against, and its name in a picture."""
+
     def true_utility(self, truth: Truth) -> Array:
         """Each dose's utility in a scenario."""
         assert truth.response is not None
@@ -71,6 +75,15 @@ class TradeOff(Design):
             "Too few responses": Scenario(dlt=safe, response=around(self.min_response, place - 2)),
             "All doses too toxic": Scenario(dlt=around(self.target, 1 + place), response=rising),
         }
+
+    def scoring(self) -> str:
+        return (
+            "The right dose has the greatest true utility of those with a true DLT rate of at "
+            "most "
+            f"{self.target:g} and a true response rate of at least {self.min_response:g}. If there "
+            "is none, it is right to select no dose. An overdose has a true DLT rate above "
+            f"{self.target:g}."
+        )
 
     def aim(self) -> str:
         return (

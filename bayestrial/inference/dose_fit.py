@@ -11,6 +11,7 @@ from bayestrial.data.outcomes import Outcomes
 from bayestrial.decisions.decisions import Decisions
 from bayestrial.designs.base import AnyDesign, Design
 from bayestrial.designs.cautions import cautions
+from bayestrial.designs.figures import figure_grids, with_figures
 from bayestrial.designs.history import replay, select_now
 from bayestrial.designs.misfit import predictive_check
 from bayestrial.designs.recommendation import dose_label, informed
@@ -63,7 +64,7 @@ class DoseFit(Fit):
         above_low, above_high = map(exact.p_above, design.interval)
         hpd_lower, hpd_upper = exact.hpd(self.level)
         median, lower, upper = exact.quantile([0.5, (1 - self.level) / 2, (1 + self.level) / 2])
-        return pd.concat([self.data.by_dose(), self._sampled("rate")], axis=1).assign(
+        table = pd.concat([self.data.by_dose(), self._sampled("rate")], axis=1).assign(
             plugin=exact.plugin,
             p_mtd=exact.p_mtd(design.target),
             p_above_target=exact.p_above(design.target),
@@ -77,6 +78,7 @@ class DoseFit(Fit):
             upper=upper,
             p_predictive=predictive_check(exact, self.data),
         )
+        return with_figures(table, design, replay(design, self.data), self._selection)
 
     @cached_property
     def _selection(self) -> Decisions:
@@ -102,6 +104,8 @@ class DoseFit(Fit):
         """The `dose` that the design selects now, with the `reason`, and the posterior `median`."""
         design, decisions = self.subject, self._selection
         found = {"dose": design.dose_at(decisions.dose[0]), "reason": decisions.reason(0)}
+        if design.space.drugs:  # combinations have no one order, and so no median
+            return found | {"median": None}
         if not isinstance(self.model, Logistic2Curve):
             return found | {
                 "median": design.doses[np.searchsorted(self._doses.p_mtd.cumsum(), 0.5)]
@@ -124,7 +128,10 @@ class DoseFit(Fit):
         own |= self._exact.findings(self.subject.target)
         return (
             own
-            | {"pending": self.data.named("pending"), "warnings": self.warnings}
+            | {
+                "pending": self.data.named("pending") + self.data.awaiting_response(),
+                "warnings": self.warnings,
+            }
             | super().content()
         )
 
@@ -142,9 +149,9 @@ class DoseFit(Fit):
             "p_overdose": f"Over {high:g}",
         }
         shown = informed(design, self._doses)
-        chances = ["p_mtd", "p_above_target", "p_underdose", "p_target", "p_overdose"]
+        chances = [key for key in self._chances() if key not in design.figure_labels()]
         rates = [
-            *self.data.by_dose(),
+            *("dose", "patients", "dlts"),
             "exact_mean",
             "hpd_lower",
             "hpd_upper",
@@ -162,19 +169,32 @@ class DoseFit(Fit):
             *map(Text, self.data.remarks()),
             Grid(shown[rates], labels, caption=f"Posterior DLT rates: {EXACT}"),
             Grid(shown[["dose", *chances]], labels, caption="Posterior probabilities (exact)"),
+            *figure_grids(design, self._doses, labels["dose"]),
             *map(Text, design.model.remarks(self._exact.findings(design.target))),
         ]
+
+    def _chances(self) -> list[str]:
+        nearest = ["p_mtd"] * self.subject.seeks_one_mtd
+        return [*nearest, "p_above_target", "p_underdose", "p_target", "p_overdose"]
 
     def _headline(self) -> str:
         design, dose = self.subject, self.mtd["dose"]
         if dose is None:
-            return "No dose is selected as the MTD."
+            return f"No dose is selected as the {design.goal}."
         position = design.doses.index(dose)
-        if not self._doses.patients.any():
+        if not (self._doses.patients.any() or self.data.unlisted):
             return f"With no patients, this is the prior. It favours {design.dose_name(position)}."
+        name = design.dose_name(position)
         return (
-            f"On these data the design selects {design.dose_name(position)} as the MTD. The chance "
-            f"that its DLT rate is the nearest to {design.target:g} is "
+            f"On these data the design selects {name} as the {design.goal}. {self._about(position)}"
+        )
+
+    def _about(self, position: int) -> str:
+        if self.subject.space.drugs:
+            (low, high), within = self.subject.interval, chance(self._doses.p_target[position])
+            return f"The chance that its DLT rate is from {low:g} to {high:g} is {within}."
+        return (
+            f"The chance that its DLT rate is the nearest to {self.subject.target:g} is "
             f"{chance(self._doses.p_mtd[position])}."
         )
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestrial.decisions.scenarios import TOO_TOXIC_MARGIN, Truth
+from bayestrial.decisions.scenarios import Truth
 from bayestrial.designs.base import Design
 from bayestrial.designs.cautions import planning_cautions
 from bayestrial.designs.recommendation import dose_label
@@ -34,12 +34,17 @@ _BY_DOSE = {
 }
 _PACED = {"mean_backfill": "Backfilled", "mean_days": "Days", "backfill": "Backfilled"}
 """What a simulation adds if the design depends on when patients arrive."""
+_TRUE_EFFICACY = {"true_response": "True response rate", "true_utility": "True utility"}
+_EFFICACY = _TRUE_EFFICACY | {"responses": "Responses", "mean_responses": "Responses"}
+_RIGHT = {"right_doses": "Right doses", "share_above_mtd": "Proportion overdosed"}
 _FORMATS = {
     "mean_days": ".0f",
     "backfill": ".1f",
     "mean_backfill": ".1f",
     "truth": ".3f",
-} | dict.fromkeys(["patients", "dlts", "mean_patients", "mean_dlts"], ".1f")
+} | dict.fromkeys(
+    ["patients", "dlts", "mean_patients", "mean_dlts", "responses", "mean_responses"], ".1f"
+)
 
 
 def scenario_figures(
@@ -78,9 +83,12 @@ def scenario_figures(
         "benchmark_patients": size,
         "warnings": [*planning_cautions(design), *scenario_cautions(design, truth)],
     }
+    if not design.seeks_one_mtd:  # which is all that the benchmark does
+        figures |= {"p_select_benchmark": np.nan * truth.dlt, "benchmark_patients": None}
     if design.outcome_space.efficacy:
         figures |= {
             "true_response": truth.response,
+            "true_utility": design.true_utility(truth),
             "responses": sums["responses"],
             "mean_responses": sums["all_responses"],
         }
@@ -149,9 +157,15 @@ class Characteristics(Result):
         return "patients_so_far" in self.rows[0]
 
     @property
+    def _one_mtd(self) -> bool:
+        return all(design.seeks_one_mtd for design in self.designs.values())
+
+    @property
     def overall(self) -> pd.DataFrame:
         keys = [*self._keys, "method", "true_mtd", *_OVERALL, "dropped", "trials"]
-        keys += [k for k in ("mean_backfill", "mean_days") if any(k in row for row in self.rows)]
+        more = ("mean_responses", "mean_backfill", "mean_days")
+        keys += [key for key in more if any(key in row for row in self.rows)]
+        keys += ["right_doses"] * (not self._one_mtd)
         return pd.DataFrame(self.rows)[keys].assign(
             true_mtd=pd.Series([row["true_mtd"] for row in self.rows], dtype=object)
         )
@@ -163,7 +177,7 @@ class Characteristics(Result):
             columns = {key: row[key] for key in [*self._keys, "method"]}
             columns["dose"] = pd.Series(row["doses"], dtype=object)
             columns |= {key: row[key] for key in [*_BY_DOSE, *_OVERALL, "dropped"]}
-            columns |= {key: row[key] for key in _PACED if key in row}
+            columns |= {key: row[key] for key in _PACED | _EFFICACY if key in row}
             errors = (row["se"] or {}).items()
             frames.append(
                 pd.DataFrame(columns | {f"{k}_se": v for k, v in errors if k != "p_stop"})
@@ -177,7 +191,11 @@ class Characteristics(Result):
         overall = self.overall.drop(columns=["dropped", "trials"]).fillna({"true_mtd": "none"})
         order = {name: rank for rank, name in enumerate(dict.fromkeys(overall.scenario))}
         overall = overall.sort_values("scenario", key=lambda s: s.map(order), kind="stable")
-        labels = _OVERALL | _PACED | {"true_mtd": "True MTD"}
+        labels = _OVERALL | _PACED | _EFFICACY | {"true_mtd": "True MTD"}
+        if not self._one_mtd:
+            right = [", ".join(map(str, doses)) or "none" for doses in overall.pop("right_doses")]
+            overall = overall.assign(true_mtd=right).rename(columns={"true_mtd": "right_doses"})
+            labels |= _RIGHT
         blocks: list[Block] = [
             *(
                 Text(w, "warning")
@@ -188,11 +206,8 @@ class Characteristics(Result):
         ]
         for row in sorted(self.rows, key=lambda row: order[row["scenario"]]):
             blocks += self._detail(row)
-        note = (
-            "The true MTD is the dose whose true rate is nearest the target, or none if all are "
-            f"more than {TOO_TOXIC_MARGIN:g} above it."
-        )
-        if not self._midway:
+        note = " ".join(dict.fromkeys(design.scoring() for design in self.designs.values()))
+        if any(row["benchmark_patients"] for row in self.rows):
             note += (
                 " The benchmark is the chance of selecting each dose had every patient's outcome "
                 "at every dose been seen."
@@ -238,14 +253,18 @@ class Characteristics(Result):
 
     def _detail(self, row: dict[str, Any]) -> list[Block]:
         design = self.designs[row.get("design", "")]
-        columns = {"dose": pd.Series(row["doses"], dtype=object)} | {k: row[k] for k in _BY_DOSE}
-        if self._midway:
+        keys = ["truth", *_TRUE_EFFICACY, *_BY_DOSE, "responses"]
+        columns = {"dose": pd.Series(row["doses"], dtype=object)}
+        columns |= {key: row[key] for key in keys if row.get(key) is not None}
+        if not row["benchmark_patients"]:
             del columns["p_select_benchmark"]
         if "backfill" in row:
             columns["backfill"] = row["backfill"]
         if row["se"]:
             columns["se"] = row["se"]["p_select"]
-        labels = _BY_DOSE | _PACED | {"dose": dose_label(design), "se": "SE of P(select)"}
+        labels = (
+            _BY_DOSE | _PACED | _EFFICACY | {"dose": dose_label(design), "se": "SE of P(select)"}
+        )
         stops = "; ".join(
             f"{design.ending(rule)} {rounded(p)}" for rule, p in row["p_stop"].items()
         )

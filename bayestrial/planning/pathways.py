@@ -23,7 +23,7 @@ from bayestrial.planning.pathway_table import Layout, Pathways
 from bayestrial.planning.walk import lasting_past
 from bayestrial.spec import Probability, checked
 
-DEFAULT_COHORTS = 3
+DEFAULT_COHORTS, FEW_PATHS = 3, 30
 CohortSizes = Annotated[
     list[Annotated[int, Field(ge=1, le=1000)]], Field(min_length=1, max_length=200)
 ]
@@ -116,6 +116,9 @@ def planned(
 ) -> tuple[Design, list[int]]:
     """The design that the paths follow, and the sizes of their cohorts."""
     sizes = [as_design(design).cohort_size] * DEFAULT_COHORTS
+    if design.outcome_space.efficacy or design.model.shares_points:  # many paths, or slow ones
+        ways = len(design.outcome_space.cohorts(design.cohort_size))
+        sizes = sizes[: max(int(np.log(FEW_PATHS) / np.log(ways)), 1)]
     if cohorts is not None:
         sizes = checked(CohortSizes, np.asarray(cohorts, object).tolist(), "cohorts")
     if design.sizes_vary and any(size != design.cohort_size for size in sizes):

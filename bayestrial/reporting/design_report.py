@@ -72,7 +72,7 @@ def _dose_finding(design: Design, options: Options) -> list[Part]:
     prior: list[Part] = [
         Text(design.model.describe()),
         *(Text(caution, "warning") for caution in design_cautions(design)),
-        *pictures(start, "curve", "mtd", about="Before any data"),
+        *pictures(start, "curve", "contour", "mtd", about="Before any data"),
         before,
     ]
     parts = section("The rules", rules(design), 2) + section("The model and its prior", prior, 2)

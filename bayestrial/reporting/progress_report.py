@@ -162,16 +162,18 @@ def _same(block: Block, text: Text | None) -> bool:
 def _posterior(found: Findings, fit: DoseFit) -> list[Part]:
     advice, blocks = found.recommendation, _body(fit)
     if advice is None:
-        return illustrated(blocks, pictures(fit, "curve", "mtd"))
+        return illustrated(blocks, pictures(fit, "curve", "contour", "mtd"))
     # The fit says what would be selected now, which must not be taken for the next dose.
-    opening = "" if advice.stop else "The trial goes on, so this is only the MTD so far. "
+    opening = (
+        "" if advice.stop else f"The trial goes on, so this is only the {fit.subject.goal} so far. "
+    )
     blocks = [
         Text(opening + b.text) if isinstance(b, Text) and b.tone == "lead" else b
         for b in blocks
         if not _same(b, Text(advice.reason))
         and not (isinstance(b, Text) and b.text.endswith(tuple(advice.warnings)))  # said at the top
     ]
-    parts = illustrated(blocks, pictures(fit, "curve", "mtd"))
+    parts = illustrated(blocks, pictures(fit, "curve", "contour", "mtd"))
     if not advice.table.patients.equals(fit.table.patients):
         grid = next(block for block in advice.blocks() if isinstance(block, Grid))
         caption = "The rates behind the recommendation, from the counted patients only (exact)"

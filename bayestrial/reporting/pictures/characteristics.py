@@ -1,5 +1,7 @@
 """Operating characteristics, of designs and of rules."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -48,10 +50,17 @@ def _by_dose(result: Characteristics, panel: SubFigure, key: str, measure: str) 
             )
             if chances:
                 axes.plot(x[:-1], row["truth"], "D:", color=style.INK, ms=3, label="True DLT rate")
+            if chances and "true_response" in row:
+                works: dict[str, Any] = {"color": style.GREEN, "label": "True response rate"}
+                axes.plot(x[:-1], row["true_response"], "*--", linewidth=0.8, **works)
         first = rows[0]
-        if chances or first["true_mtd"] is not None:
-            best = len(doses) if first["true_mtd"] is None else doses.index(first["true_mtd"])
-            axes.axvspan(best - 0.5, best + 0.5, color=style.PALE, zorder=0, label="True MTD")
+        goal = result.designs[first.get("design", "")].goal
+        whose = " for the first design" * any(
+            r["right_doses"] != first["right_doses"] for r in rows
+        )
+        for best in [*map(doses.index, first["right_doses"])] or [len(doses)] * chances:
+            span = best - 0.5, best + 0.5
+            axes.axvspan(*span, color=style.PALE, zorder=0, label=f"True {goal}{whose}")
         style.name_ticks(axes, [*doses, *["None"] * chances], 90 // columns)
         label = dose_label(result.designs[first.get("design", "")])
         axes.set(title=style.wrapped(scenario, 80 // columns), xlabel=style.wrapped(label))

@@ -9,10 +9,9 @@ from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.decider import Decider
 from bayestrial.designs.recommendation import Recommendation, dose_label
 from bayestrial.inference.dose_fit import DoseFit
-from bayestrial.models.separate_rates import SeparateRates
 from bayestrial.reporting.pictures import style
 from bayestrial.reporting.pictures.drawing import Drawing
-from bayestrial.reporting.pictures.style import BLUE, GREY, INK, RED
+from bayestrial.reporting.pictures.style import BLUE, GREEN, GREY, INK, RED
 from bayestrial.text import percent, rounded
 
 Standing = Recommendation | DoseFit
@@ -25,13 +24,14 @@ _MARKS = {
     "withdrawn": ("Withdrawn", "D", "white", GREY),
     "not evaluable": ("Not evaluable", "s", "white", GREY),
 }
+_RESPONSES = {True: ("Response", "*"), None: ("Response not known", "3")}
 
 
-def _design(result: Standing) -> Decider:
+def design_of(result: Standing) -> Decider:
     return result.design if isinstance(result, Recommendation) else result.subject
 
 
-def _modelled(result: Standing) -> Outcomes:
+def modelled(result: Standing) -> Outcomes:
     """The patients behind the result's estimates."""
     if isinstance(result, Recommendation) and result.design.steered_by_model:
         return result.data.only(p for p in result.data.patients if p.counted)
@@ -40,7 +40,7 @@ def _modelled(result: Standing) -> Outcomes:
 
 def curve(result: Standing, panel: SubFigure) -> float:
     """The exact means and intervals are those of the result's own table."""
-    design, table = _design(result), result.table
+    design, table = design_of(result), result.table
     x, tried = np.arange(len(table)), table.patients.to_numpy() > 0
     ends, mean = [table.hpd_lower, table.hpd_upper], table.get("exact_mean", table["mean"])
     band = f"{percent(result.level)} HPD interval"
@@ -76,7 +76,7 @@ def curve(result: Standing, panel: SubFigure) -> float:
 
 
 def mtd(result: Standing, panel: SubFigure) -> float:
-    design, data = _design(result), _modelled(result)
+    design, data = design_of(result), modelled(result)
     x = np.arange(len(design.doses))
     axes = style.frame(panel, dose_label(design), "Chance of being the MTD")
     before, after = (design.model.exact(d).p_mtd(design.target) for d in (data.empty(), data))
@@ -97,13 +97,24 @@ def _share(chance: float) -> str:
 
 
 def history(result: Standing, panel: SubFigure) -> float:
-    design, patients = _design(result), result.data.patients
+    design, patients = design_of(result), result.data.patients
     axes = style.frame(panel, "Patient, in order of treatment", dose_label(design))
     for status, (label, marker, face, edge) in _MARKS.items():
         own = [(n, p.position) for n, p in enumerate(patients, 1) if p.status == status]
         if own:
             x, y = zip(*own, strict=True)
             axes.plot(x, y, marker, mfc=face, mec=edge, markersize=7, label=label)
+    for response, (label, marker) in _RESPONSES.items() if result.data.efficacy else ():
+        above = [(n, p.position + 0.3) for n, p in enumerate(patients, 1) if p.response is response]
+        if above:
+            axes.plot(
+                *zip(*above, strict=True),
+                linestyle="",
+                marker=marker,
+                color=GREEN,
+                ms=7,
+                label=label,
+            )
     uncounted = [(n, p.position) for n, p in enumerate(patients, 1) if not p.counted]
     if uncounted:
         x, y = zip(*uncounted, strict=True)
@@ -133,7 +144,7 @@ def history(result: Standing, panel: SubFigure) -> float:
 
 def has_curve(result: Standing) -> bool:
     """Whether the model takes the DLT rate to rise with the dose."""
-    return not isinstance(_design(result).model, SeparateRates)
+    return design_of(result).model.has_curve
 
 
 def has_history(result: Standing) -> bool:
@@ -147,7 +158,7 @@ DRAWINGS = (
         Standing,
         mtd,
         "The chance that each dose is the nearest of these to the target",
-        has_curve,
+        lambda result: has_curve(result) and design_of(result).seeks_one_mtd,
     ),
     Drawing("history", Standing, history, "Each patient's dose", has_history),
 )
