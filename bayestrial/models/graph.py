@@ -85,6 +85,7 @@ def _plain(outputs: Sequence[Any], new: dict[Any, Any]) -> list[Any]:
     from pymc.logprob.utils import CheckParameterValue
     from pytensor.compile.builders import OpFromGraph
     from pytensor.raise_op import CheckAndRaise
+    from pytensor.tensor.shape import Shape
 
     for node in _in_order(outputs, new):
         inputs = [new.get(variable, variable) for variable in node.inputs]
@@ -96,6 +97,8 @@ def _plain(outputs: Sequence[Any], new: dict[Any, Any]) -> list[Any]:
         elif isinstance(node.op, OpFromGraph):
             inner = dict(zip(node.op.inner_inputs, inputs, strict=True))
             made = _plain(node.op.inner_outputs, inner)
+        elif isinstance(node.op, Shape) and None not in inputs[0].type.shape:
+            made = [pt.constant(np.array(inputs[0].type.shape, "int64"))]
         else:
             made = node.op.make_node(*inputs).outputs
         new = dict(zip(node.outputs, made, strict=True)) | new
@@ -117,6 +120,8 @@ def _step(node: Any) -> Step:
     if type(core).__name__ == "SolveTriangular":  # the multivariate normal density
         return partial(_solve, core)
     node.op.prepare_node(node, None, None, "py")
+    if type(core).__name__ == "IncSubtensor" and getattr(core, "set_instead_of_inc", False):
+        return partial(_assign, node)
     return partial(_perform, node)
 
 
@@ -137,6 +142,24 @@ def _apply(function: Callable[..., Any], dtype: str, *values: Any) -> list[Array
 def _solve(operation: Any, matrix: Array, right: Array) -> list[Array]:
     inverse = np.linalg.inv(np.tril(matrix) if operation.lower else np.triu(matrix))
     return [(inverse @ right[..., None])[..., 0] if operation.b_ndim == 1 else inverse @ right]
+
+
+def _assign(node: Any, whole: Array, part: Array, *indices: Array) -> list[Any]:
+    """`whole[indices] = part` at every point, as in an ordered prior. PyTensor would loop."""
+    import pytensor.tensor as pt
+
+    if node.op.batch_ndim(node) != 1 or any(np.size(index) > 1 for index in indices):
+        return _perform(node, whole, part, *indices)
+    count = max(len(whole), len(part))
+    flat = [np.broadcast_to(v.reshape(len(v), -1), (count, v[0].size)) for v in (whole, part)]
+    # Assigning the elements' own numbers, once, shows where each element comes from.
+    numbers = np.split(np.arange(whole[0].size + part[0].size, dtype=float), [whole[0].size])
+    once = node.op.core_op(
+        pt.constant(numbers[0].reshape(whole.shape[1:])),
+        pt.constant(numbers[1].reshape(part.shape[1:])),
+        *(pt.constant(index.item(), dtype=index.dtype.name) for index in indices),
+    )
+    return [np.hstack(flat)[:, BatchFunction([], [], [once])()[0][0].astype(int)]]
 
 
 def _perform(node: Any, *values: Any) -> list[Any]:

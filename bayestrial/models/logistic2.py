@@ -11,7 +11,7 @@ from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
 from bayestrial.models.dose import Curve, Estimates, Tail, unlisted_counts
-from bayestrial.models.plane_batch import plane_estimates
+from bayestrial.models.plane_batch import COARSE, Problem, coarse_estimates, plane_estimates
 from bayestrial.models.plane_quadrature import Elsewhere, PlanePosterior
 from bayestrial.models.point_masses import Curves, two_outcomes
 from bayestrial.numerics import Array
@@ -30,6 +30,8 @@ class Logistic2Curve(Curve):
     reference_dose: Positive
     prior: BivariateNormal
 
+    efforts: ClassVar[int] = len(COARSE) + 1
+    usual_effort: ClassVar[int] = len(COARSE)
     costly: ClassVar[bool] = True
     takes_any_dose: ClassVar[bool] = True
 
@@ -95,8 +97,10 @@ class Logistic2Curve(Curve):
     def integrate(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
     ) -> Estimates:
-        x = tuple(self.scaled(doses))
-        return plane_estimates(self.prior, x, tally, tails, size, self._elsewhere(tally))
+        problem = Problem(self.prior, tuple(self.scaled(doses)), tails, self._elsewhere(tally))
+        if effort < len(COARSE):
+            return coarse_estimates(problem, tally, size, effort)
+        return plane_estimates(problem, tally, size)
 
     def describe(self) -> str:
         reference = f"{self.reference_dose:g}"
