@@ -66,7 +66,18 @@ class Model(Spec, ABC):
 
     @abstractmethod
     def pymc(self, data: Any) -> "pm.Model":
-        """A new generative model. Data and prior settings are `pm.Data`, so it compiles once."""
+        """Build the generative PyMC model.
+
+        Parameters
+        ----------
+        data : Outcomes, Counts or Times
+            The patients, of the kind that the model takes.
+
+        Returns
+        -------
+        pymc.Model
+            A new model, with the priors and the observed outcomes.
+        """
 
     @abstractmethod
     def exact(self, data: Any) -> Posterior:
@@ -74,7 +85,13 @@ class Model(Spec, ABC):
 
     @abstractmethod
     def describe(self) -> str:
-        """The model and its prior, in a sentence."""
+        """Put the model and its prior into words.
+
+        Returns
+        -------
+        str
+            A sentence or two, fit for a protocol.
+        """
 
     def alternatives(self, data: Any) -> list["Alternative"]:
         """The models that this one averages over, if any. A fit samples them one by one."""

@@ -111,7 +111,18 @@ class DoseModel(Model):
 
     @abstractmethod
     def exact(self, data: Outcomes) -> DosePosterior:
-        """The posterior after these patients. It needs no seed."""
+        """Compute the posterior without sampling. It needs no seed.
+
+        Parameters
+        ----------
+        data : Outcomes
+            The patients, as `design.outcomes` or `trial.read` gives them.
+
+        Returns
+        -------
+        DosePosterior
+            Each dose's `mean`, `plugin`, `quantile`, `hpd`, `p_above` and `p_mtd`.
+        """
 
     @abstractmethod
     def check_doses(self, doses: Sequence[Dose]) -> None:

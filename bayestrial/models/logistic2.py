@@ -20,9 +20,27 @@ from bayestrial.spec import Positive
 
 
 class Logistic2Curve(Curve):
-    """DLT rate = expit(intercept + exp(log_slope) * x).
+    """The two-parameter logistic curve: DLT rate = expit(intercept + exp(log_slope) * x).
 
-    x is dose / reference_dose - 1 on the linear scale, and log(dose / reference_dose) on the log.
+    Parameters
+    ----------
+    curve : {"logistic2"}
+        The kind of model, as a trial file names it.
+    scale : {"linear", "log"}
+        x is dose / reference_dose - 1 on the linear scale, and log(dose / reference_dose) on the
+        log scale.
+    reference_dose : float
+        The dose at which the intercept is the logit of the dose-limiting toxicity (DLT) rate.
+    prior : BivariateNormal
+        The prior of the intercept and the log slope.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> prior = bt.BivariateNormal(mean=[-1, 0], sd=[2, 1])
+    >>> model = bt.Logistic2Curve(scale="log", reference_dose=40, prior=prior)
+    >>> bt.EWOC(doses=[10, 20, 40, 80], target=0.3, model=model).next("10NNN").dose
+    20
     """
 
     curve: Literal["logistic2"] = "logistic2"

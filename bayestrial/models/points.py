@@ -44,8 +44,12 @@ class Effort(NamedTuple):
     efficiency: float
 
 
-EFFORTS = (Effort(2**9, 0.05), Effort(2**11, 0.05), Effort(2**14, 0.3), Effort(2**16, 0.3))
-USUAL_EFFORT = 2
+# The efforts below the usual one accept poorer frames, which many more trials share.
+EFFORTS = (
+    *(Effort(2**9, 0.05), Effort(2**11, 0.05), Effort(2**14, 0.03)),
+    *(Effort(2**14, 0.3), Effort(2**16, 0.3)),
+)
+USUAL_EFFORT = 3
 # A shared frame: the trials, points and moves that fit it, and the efficiency at which it will do.
 SHARING_ROWS, SHARING_POINTS, SHARING_MOVES, SHARING_EFFICIENCY, SHARING_EFFORT = (
     64,

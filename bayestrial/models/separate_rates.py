@@ -25,7 +25,15 @@ DISTANCES = 4000
 
 
 class SeparateRates(DoseModel):
-    """Independent DLT rates, each with the same beta prior."""
+    """Independent rates of dose-limiting toxicity (DLT), each with the same beta prior.
+
+    Parameters
+    ----------
+    curve : {"separate"}
+        The kind of model, as a trial file names it.
+    prior : Beta
+        The prior of each dose's DLT rate; by default uniform.
+    """
 
     curve: Literal["separate"] = "separate"
     prior: Beta = Beta(a=1, b=1)

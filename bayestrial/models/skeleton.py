@@ -105,7 +105,25 @@ class SkeletonCurve(Curve):
 
 
 class PowerCurve(SkeletonCurve):
-    """DLT rate = skeleton ** slope."""
+    """The power curve of the continual reassessment method: DLT rate = skeleton ** slope.
+
+    Parameters
+    ----------
+    curve : {"power"}
+        The kind of model, as a trial file names it.
+    skeleton : sequence of float
+        A guess at each dose's rate of dose-limiting toxicity (DLT), rising from dose to dose.
+    prior : Normal, Exponential or Gamma
+        A normal prior is on the log slope, and the others are on the slope. The default is normal,
+        with mean 0 and variance 1.34.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> model = bt.PowerCurve(skeleton=[0.05, 0.12, 0.25, 0.40], prior=bt.Normal(sd=1))
+    >>> bt.CRM(doses=[10, 20, 40, 80], target=0.25, model=model).next("10NNN").dose
+    20
+    """
 
     curve: Literal["power"] = "power"
 
@@ -123,7 +141,22 @@ class PowerCurve(SkeletonCurve):
 
 
 class LogisticCurve(SkeletonCurve):
-    """DLT rate = expit(intercept + slope * (logit(skeleton) - intercept))."""
+    """The one-parameter logistic curve of the continual reassessment method.
+
+    DLT rate = expit(intercept + slope * (logit(skeleton) - intercept)).
+
+    Parameters
+    ----------
+    curve : {"logistic"}
+        The kind of model, as a trial file names it.
+    skeleton : sequence of float
+        A guess at each dose's rate of dose-limiting toxicity (DLT), rising from dose to dose.
+    prior : Normal, Exponential or Gamma
+        A normal prior is on the log slope, and the others are on the slope. The default is normal,
+        with mean 0 and variance 1.34.
+    intercept : float
+        The fixed intercept. Every rate stays below expit(intercept).
+    """
 
     curve: Literal["logistic"] = "logistic"
     intercept: float = Field(3.0, ge=-10, le=10)
