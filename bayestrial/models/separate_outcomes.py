@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.data.spaces import EFFICACY, OutcomeSpace
 from bayestrial.models.beta_binomial import BetaPosterior
 from bayestrial.models.dose import Estimates, Tail, observe
+from bayestrial.models.point_masses import Curves
 from bayestrial.models.separate_rates import SeparatePosterior, SeparateRates
 from bayestrial.numerics import Array
 
@@ -56,6 +58,16 @@ class SeparateOutcomes(SeparateRates):
         rates = BetaPosterior.after(self.prior, tally.responses, tally.assessed)
         gain = special.betaln(rates.a, rates.b) - special.betaln(self.prior.a, self.prior.b)
         return rates, gain.sum(axis=-1)
+
+    def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
+        """Those of toxicity, with every response rate at its likeliest."""
+        seen = (tally.responses[0] / np.maximum(tally.assessed[0], 1))[:, None]
+
+        def chances(toxicity: Curves, points: Array) -> Array:
+            found = toxicity.chances(points)
+            return np.concatenate([found * (1 - seen), found * seen])
+
+        return [c._replace(chances=partial(chances, c)) for c in super().curves(doses, tally)]
 
     def integrate(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int

@@ -40,6 +40,11 @@ class Case(ABC):
         """The doses at which figures are given; none where there is a single rate."""
         return pd.Series((), dtype=object)
 
+    @property
+    def costly(self) -> bool:
+        """Whether each prior's posterior is found from its PyMC model, so that few can be tried."""
+        return getattr(self.model, "efforts", 1) > 1
+
     def settings(self) -> list[str]:
         """The names that `varied` takes."""
         return [*self.model.prior_settings(), "prior"]

@@ -130,9 +130,9 @@ class DoseCase(Case):
         if decision is None:
             return "no dose is recommended"
         if self._next is not None:
-            return f"{self.name(decision)} would be selected as the MTD now"
+            return f"{self.name(decision)} would be selected as the {self.subject.goal} now"
         over = bool(self.decisions.ended[0]) or self.data.conduct.fixed
-        return f"{self.name(decision)} is recommended" + " as the MTD" * over
+        return f"{self.name(decision)} is recommended" + f" as the {self.subject.goal}" * over
 
     def brief(self, decision: Any) -> Any:
         return "none" if decision is None else decision
@@ -201,7 +201,7 @@ class DoseCase(Case):
         }
 
     def _fragility(self, selecting: bool) -> Fragility | None:
-        what = "the MTD is" if selecting else "the design gives"
+        what = f"the {self.subject.goal} is" if selecting else "the design gives"
         return dose_fragility(self.subject, self.data, selecting, partial(self._then, what))
 
     def _then(self, what: str, dose: Any) -> str:

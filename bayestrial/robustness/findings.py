@@ -86,6 +86,11 @@ class Findings:
         return getattr(self.case, "focus", 0)
 
     @property
+    def seeks_mtd(self) -> bool:
+        """Whether the dose nearest the target is the one wanted, as it is not with efficacy."""
+        return bool(len(self.case.doses)) and not self.case.subject.outcome_space.efficacy
+
+    @property
     def tried(self) -> list[PriorRow]:
         return [*self.rows, *self.skeletons]
 

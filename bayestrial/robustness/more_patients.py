@@ -60,8 +60,8 @@ class MorePatients(Result):
             for row, cohorts in zip(self._rows, _COHORTS, strict=False)
         )
         return (
-            f"If the model is right, the chance that the MTD selected would move from {name} "
-            f"is {' and '.join([first, *others])}."
+            f"If the model is right, the chance that the {self._design.goal} selected would move "
+            f"from {name} is {' and '.join([first, *others])}."
         )
 
     def content(self) -> Any:
@@ -75,7 +75,7 @@ class MorePatients(Result):
         """The table of chances."""
         labels = {
             "cohorts": "More cohorts",
-            "p_change": "P(MTD changes)",
+            "p_change": f"P({self._design.goal} changes)",
             "p_lower": "P(lower, or none)",
             "p_higher": "P(higher)",
         }

@@ -113,11 +113,18 @@ class _Tabulator:
     def paths(self) -> list[Any] | None:
         return self._keys(self.case)
 
+    @property
+    def _cohorts(self) -> Sequence[int] | None:
+        """By default one cohort, where each path is costly or each cohort has many outcomes."""
+        design = self.case.subject
+        few = self.case.costly or design.outcome_space.efficacy
+        return [design.cohort_size] if few and self.plan.cohorts is None else self.plan.cohorts
+
     def _keys(self, case: Case) -> list[Any] | None:
         if not isinstance(case, DoseCase) or not case.data.ordered:
             return None
         try:
-            return path_keys(case.subject, case.front, self.plan.cohorts, self.plan.initial)
+            return path_keys(case.subject, case.front, self._cohorts, self.plan.initial)
         except InputError as error:
             if self.plan.cohorts is not None:
                 raise
@@ -125,7 +132,7 @@ class _Tabulator:
             return None
 
     def _table(self, case: Case) -> Pathways:
-        return pathways(case.subject, case.data, self.plan.cohorts, initial=self.plan.initial)
+        return pathways(case.subject, case.data, self._cohorts, initial=self.plan.initial)
 
     @cached_property
     def _own_table(self) -> Pathways:
@@ -147,7 +154,9 @@ def _stretches(
         known = {float(row.changes[name]): row.figures[case.key] for row in rows if not row.name}
     else:
         known = {float(value): decide(value) for value in grid[name]}
-    return search(name, known | {case.model.prior_settings()[name]: case.decision()}, decide)
+    return search(
+        name, known | {case.model.prior_settings()[name]: case.decision()}, decide, case.costly
+    )
 
 
 def _characteristics(

@@ -93,7 +93,7 @@ def _expansion(found: Findings) -> str:
 
 def _how_likely(found: Findings) -> str:
     case: Any = found.case
-    if "p_mtd" not in found.own or case.decision() is None:
+    if not found.seeks_mtd or case.decision() is None:
         return ""
     return (
         f"Under the trial's own prior, the chance that this dose's DLT rate is the nearest to "

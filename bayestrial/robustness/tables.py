@@ -100,6 +100,7 @@ def _grids(found: Findings, rows: list[PriorRow], keys: dict[str, Any], each: st
     case, table = found.case, flat(found, rows)
     hidden = _UNSHOWN | ({"prior_ess"} if rows is found.skeletons else set())
     hidden |= {"pathways_changed"} if found.pathways < 2 else set()
+    hidden |= set() if found.seeks_mtd else {"p_mtd"}
     if not case.tally()["patients"]:
         hidden |= {"log_evidence"}
     table["log_evidence"] = list(map(found.bayes_factor, rows))
@@ -230,7 +231,7 @@ def _before_data(found: Findings) -> list[Block]:
         f"{rounded(found.own['prior_ess'], '.1f')} patients (its effective sample size, ESS: "
         f"{ESS_METHOD}{averaged})."
     )
-    if not len(doses):
+    if not found.seeks_mtd:
         return [Text(worth)]
     frame = pd.DataFrame({"dose": doses, "p_mtd": found.own["prior_p_mtd"]})
     labels = {"dose": dose_label(case.subject), "p_mtd": "P(MTD)"}

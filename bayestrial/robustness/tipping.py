@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-SCAN_POINTS = 24
-PRECISION = 1e-5
+FINE, COARSE = (24, 1e-5), (4, 1e-2)  # the steps of a scan, and the precision of a bisection
 
 
 @dataclass(frozen=True)
@@ -49,19 +48,22 @@ class Stretches:
         return f"{text}.{below}{above}{end}"
 
 
-def search(setting: str, known: Mapping[float, Any], decide: Callable[[float], Any]) -> Stretches:
+def search(
+    setting: str, known: Mapping[float, Any], decide: Callable[[float], Any], coarse: bool = False
+) -> Stretches:
     """Scan the span of the `known` decisions, and bisect wherever two neighbours differ."""
     low, high = min(known), max(known)
+    steps, precision = COARSE if coarse else FINE
     spaced = np.geomspace if low > 0 else np.linspace
     found, given = dict(known), sorted(known)
-    for left, right in pairwise(spaced(low, high, SCAN_POINTS + 1).tolist()):
+    for left, right in pairwise(spaced(low, high, steps + 1).tolist()):
         if not any(left <= value <= right for value in given):
             found[(left + right) / 2] = decide((left + right) / 2)
     edges, decisions = [low], [found[low]]
     for left, end in pairwise(sorted(found)):
         while decisions[-1] != found[end]:
             right, beyond = end, found[end]
-            while right - left > PRECISION * (right if low > 0 else high - low):
+            while right - left > precision * (right if low > 0 else high - low):
                 middle = (left + right) / 2
                 if (decision := decide(middle)) == decisions[-1]:
                     left = middle

@@ -1,16 +1,22 @@
 """Fragility, against plain loops that edit the patient table."""
 
 import itertools
+import sys
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support import ROOT
 
 import bayestrial as bt
 from bayestrial.designs.history import decide_next, replay, select_now
 from bayestrial.robustness.cases import case_of
 from bayestrial.robustness.summary import how_firm
+
+sys.path.append(str(ROOT / "tests" / "dose"))
+EVERY_DESIGN = import_module("test_every_design").ALL
 
 BASE = {"doses": [10, 20, 30, 40], "target": 0.25}
 POWER = bt.PowerCurve(skeleton=[0.05, 0.12, 0.25, 0.4])
@@ -29,6 +35,8 @@ CASES = {
     "mtpi": (bt.MTPI(**BASE, max_patients=12), STORY),
     "keyboard": (bt.Keyboard(**BASE), "10NNN 20NNT"),
     "i3+3": (bt.I3Plus3(**BASE), "10NNN 20NNT"),
+    "boin12": (bt.BOIN12(**BASE, min_response=0.25), "10NEB 20EE"),
+    "two drugs": (bt.BOIN(doses={"A": [1, 2], "B": [5, 6]}, target=0.3), "1+5NNN 2+5NT"),
     "3+3": (bt.ThreePlusThree(**BASE), STORY),
     "storer": (
         bt.Storer(**BASE, model=PLANE, second_stage_patients=8, close_cohort_early=True),
@@ -47,8 +55,8 @@ def table_of(design, text, numbered=True):
         for letter in word[len(dose) :]:
             row = {"patient": f"P{len(rows) + 1}", **dict(zip(doses, dose.split("+"), strict=True))}
             row["dlt"] = None if letter == "?" else "yes" if letter in "TB" else "no"
-            row["followup_days"] = {"?": 12, "T": 20}.get(letter, 30)
-            if design.outcome_space.efficacy:
+            row["followup_days"] = {"?": 12, "T": 20}.get(letter, 365)
+            if design.reads_response:
                 row["response"] = "yes" if letter in "EB" else "no"
             rows.append(row | ({"cohort": cohort} if numbered else {}))
     return pd.DataFrame(rows)
@@ -63,7 +71,7 @@ def flipped(table, rows, column="dlt"):
     for row in rows:
         table.loc[row, column] = FLIPS[table.loc[row, column]]
         if column == "dlt":
-            table.loc[row, "followup_days"] = 30
+            table.loc[row, "followup_days"] = 365
     return table
 
 
@@ -81,7 +89,7 @@ def single_changes(design, table, decide):
     present, found = decide(design, table), set()
     for row in table.index[table.dlt.notna()]:
         edits = {"left_out": table.drop(row)}
-        for column in {"dlt", "response"} & set(table):
+        for column in ["dlt", "response"][: 1 + design.outcome_space.efficacy]:
             edits["no_" * (table[column][row] == "yes") + column] = flipped(table, [row], column)
         doses = {change: decide(design, edited) for change, edited in edits.items()}
         found |= {(table.patient[row], *pair) for pair in doses.items() if pair[1] != present}
@@ -115,6 +123,20 @@ def test_they_are_in_other_trials_too(name):
         random = np.random.default_rng(seed)
         other = "".join(random.choice(list("NNNT")) if c in "NT" else c for c in text)
         assert_as_the_loop(design, table_of(design, other, numbered=bool(seed)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", EVERY_DESIGN.values(), ids=EVERY_DESIGN)
+def test_they_are_for_every_design(design):
+    random, text = np.random.default_rng(2), ""
+    letters = list("NN" + design.outcome_space.letters)
+    for _ in range(3):
+        data = read(design, table_of(design, text)) if text else design.outcomes()
+        decisions = decide_next(design, data, replay(design, data))
+        if not decisions.ended[0]:
+            cohort = "".join(random.choice(letters, max(decisions.places[0], 1)))
+            text += f" {design.doses[decisions.dose[0]]}{cohort}"
+    assert_as_the_loop(design, table_of(design, text))
 
 
 @pytest.mark.slow
