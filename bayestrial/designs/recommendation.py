@@ -178,6 +178,8 @@ class Recommendation(Result):
     def _with_no_dose(self) -> str:
         if not self.stop:
             return "No dose can be given."
+        if self.provisional and self.decided_by == "max_patients":
+            return "Enrolment stops. Wait for the pending outcomes: so far no dose can be selected."
         if self._too_toxic > 0:
             toxic = self.design.dose_name(self._too_toxic)
             return f"The trial stops, and selects no dose, because {toxic} is too toxic."

@@ -33,6 +33,10 @@ _IMPUTED = (
 )
 _WAIT = "Accrual waits: {pending} of the {patients} at {dose:dose} {are} pending, more than {most}."
 _FILL = "Stay: the cohort at {dose:dose} is not yet full."
+_THIN = (
+    "Stay: with those who withdrew, {pending} of the {patients} at {dose:dose} lack full "
+    "follow-up, which is too many to go up."
+)
 _NAMES = {1: "escalate", 0: "stay", -1: "de_escalate"}
 
 
@@ -113,6 +117,8 @@ class TiteBOIN(BOIN, Timed):
         many = exceeds(awaited, self.max_pending * patients) & ~leaves & ~decisions.final
         filling = many & (self.room(states) > 0)
         decisions.set(filling, "pending", last, _FILL)
+        thin = exceeds(pending, self.max_pending * patients) & (move > 0) & ~many
+        decisions.set(thin, "stay", last, _THIN, pending=pending, patients=patients)
         counts = {"pending": awaited, "patients": patients, "are": Choice(awaited > 1, "is", "are")}
         most = percent(self.max_pending)
         return decisions.wait(many & ~filling, "pending", last, _WAIT, most=most, **counts)

@@ -80,8 +80,10 @@ class Combined(StopRule):
         return f"In that order, these now stand at: {self.figure(near)}."
 
     def condition(self, design: Setting) -> str:
-        each = (f"({rule.condition(design)})" for rule in self.rules)
-        return (" and " if self.needs_all else " or ").join(each)
+        each = [rule.condition(design) for rule in self.rules]
+        nested = (isinstance(rule, Combined) for rule in self.rules)
+        clauses = (f"[{said}]" if inner else said for said, inner in zip(each, nested, strict=True))
+        return (", and " if self.needs_all else ", or ").join(clauses)
 
 
 class AllOf(Combined):

@@ -64,8 +64,13 @@ def _check(design: Setting, rule: str, by_dose: Ranges, by_dlts: Ranges) -> None
 
 def _in_words(design: Setting, by_dose: Ranges, by_dlts: Ranges, say: Callable[[Any], str]) -> str:
     unit = f" {design.unit}" if design.unit else ""
+    starts = _on_scale(design, [start for start, _ in by_dose])
+    lowest = _on_scale(design, design.doses[:1])[0]
     parts = [
-        listed(f"{say(value)} from dose {start}{unit}" for start, value in by_dose),
+        listed(
+            f"{say(value)} from " + (f"dose {start}{unit}" if at > lowest else "the lowest dose")
+            for (start, value), at in zip(by_dose, starts, strict=True)
+        ),
         listed(
             f"{say(value)} once the trial has had {plural(start, 'DLT')}"
             if start

@@ -86,6 +86,13 @@ def test_the_lowest_dose_waits_where_it_cannot_go_down():
     assert design.next(read(design, at_dose(3, 1, 2, 1.0, dose=1))).places == 0
 
 
+def test_withdrawn_patients_are_not_waited_for_and_do_not_clear_a_dose():
+    table = pd.DataFrame({"dose": 2, "dlt": "no", "followup_days": [100, 30, 30]})
+    trial = bt.Trial(dose_finding=DESIGN.replace(withdrawn="left"))
+    found = trial.next(table.assign(left=["no", "yes", "yes"]))
+    assert (found.dose, found.places) == (2, 3)
+
+
 def test_late_dlts_at_a_lower_dose_close_it():
     found = DESIGN.next(read(DESIGN, [(2, "yes", 90)] * 3 + [(3, "no", 20)] * 3))
     assert (found.dose, found.places, found.decided_by) == (1, 3, "eliminated")
