@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow test-lowest lint bench
 
 demo: $(VENV)/ready
 	$(BIN)/bayestrial fit models/sshht/trial.toml models/sshht/patients.csv
@@ -17,6 +17,18 @@ test: $(VENV)/ready
 
 test-slow: $(VENV)/ready
 	$(BIN)/pytest -q -n 2 -m slow
+
+# The lowest versions that pyproject.toml allows, with the newest test tools that accept them.
+# For some of the tests: make test-lowest TESTS=tests/inference
+LOWEST ?= .venv-lowest
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --no-annotate \
+		--only-binary :all: --extra dask pyproject.toml --output-file $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/lowest.txt \
+		--editable ".[dev]"
+	$(LOWEST)/bin/pytest -q $(or $(TESTS),-n 2 --dist loadgroup)
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .

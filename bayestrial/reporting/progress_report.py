@@ -61,7 +61,7 @@ def answers(found: Findings, fits: dict[str, Fit]) -> list[Part]:
         blocks = found.recommendation.blocks()
         parts += [block for block in blocks if isinstance(block, Text) and block.tone != "note"]
     elif isinstance(fit := fits.get(_DOSES), DoseFit):
-        parts += [Text(fit._headline(), "lead"), Text(fit.mtd["reason"])]
+        parts += [Text(_said(fit, "lead")[0], "lead"), Text(fit.mtd["reason"])]
         parts.append(Text("The table has one row a dose and no order, so it gives no next dose."))
     tone: Any = "plain" if parts else "lead"
     if _RESPONSE in fits:

@@ -4,11 +4,15 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 from scipy import integrate, special, stats
 from support import MODELS, design_of
 
 import bayestrial as bt
+from bayestrial.data.outcomes import Patient
+from bayestrial.inference.by_patient import by_patient
+from bayestrial.models.separate_outcomes import SeparateOutcomes
 
 OLD = az.__version__.startswith("0.")
 SSHHT = MODELS / "sshht" / "trial.toml", MODELS / "sshht" / "patients.csv"
@@ -76,7 +80,7 @@ def test_the_draws_are_a_copy_and_a_trial_of_one_section_gives_them_too(fit):
 
 
 def test_a_pending_patient_counts_for_their_follow_up():
-    design = design_of("seludex-adult").replace(weights="linear")
+    design = design_of("seludex-adult").replace(weights="linear", gate=[])
     columns = {"patient": list("abc"), "dose": [0, 0, 1], "dlt": [0, 1, 0]}
     table = pd.DataFrame(columns | {"followup_days": [43, 9, 20]})
     data = bt.fit(bt.Trial(dose_finding=design), table, draws=50).to_arviz()
@@ -91,3 +95,33 @@ def test_a_time_to_an_event_has_its_density():
     wait = stats.expon(scale=365.25 / data["posterior"]["hazard"].values[..., 0, 0])
     expected = np.dstack([wait.logpdf(20), wait.logsf(60), wait.logsf(100)])
     np.testing.assert_allclose(data["log_likelihood"]["time"], expected)
+
+
+def made_up(**draws):
+    """Any values of the parameters will do to check a likelihood, so nothing is sampled."""
+    arrays = {k: (("chain", "draw", "dose")[: v.ndim], v) for k, v in draws.items()}
+    return {"posterior": xr.Dataset(arrays)}
+
+
+def test_a_patients_dlt_and_response_are_left_out_together():
+    rate, response = np.random.default_rng(1).random((2, 2, 5, 2))
+    data = bt.Outcomes.parse("1NE 2TB", (1, 2), efficacy=True)
+    found = by_patient(data, SeparateOutcomes(), made_up(rate=rate, response_rate=response), 1)
+    at, dlt, responded = [0, 0, 1, 1], [0, 0, 1, 1], [0, 1, 0, 1]
+    expected = stats.bernoulli.logpmf([dlt, responded], np.stack([rate, response], 2)[..., at])
+    np.testing.assert_allclose(found["log_likelihood"]["outcome"], expected.sum(axis=2))
+
+
+def test_a_patient_at_an_unlisted_dose_has_the_curve_there():
+    def curve(doses):
+        import pymc as pm
+
+        return pm.math.invlogit(pm.Normal("shift") + np.log(doses / 20))
+
+    shift = np.random.default_rng(1).normal(size=(2, 5))
+    rates = special.expit(shift[..., None] + np.log([0.5, 1, 0.75]))
+    patients = [Patient("a", 1, "no DLT"), Patient("b", 1, "DLT", given=15.0)]
+    data = bt.Outcomes.of((10, 20), patients, False)
+    found = by_patient(data, bt.CustomCurve(curve), made_up(shift=shift, rate=rates[..., :2]), 1)
+    expected = stats.bernoulli.logpmf([0, 1], rates[..., 1:])
+    np.testing.assert_allclose(found["log_likelihood"]["dlt"], expected)

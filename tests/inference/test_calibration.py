@@ -32,7 +32,7 @@ def logistic(rng):
 
 def tite(rng):
     design, log_slope = (
-        design_of("seludex-adult").replace(weights="linear"),
+        design_of("seludex-adult").replace(weights="linear", gate=[]),
         rng.normal(0, 1.34**0.5),
     )
     onset = np.where(rng.random(2) < 0.27 ** np.exp(log_slope), rng.uniform(0, 43, 2), np.inf)

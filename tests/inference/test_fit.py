@@ -83,7 +83,7 @@ def test_a_failed_check_prints_its_result_with_status_3(cli):
 
 
 def test_tite_and_separate_rates_pass_the_check():
-    tite = ADULT.replace(weights="linear")
+    tite = ADULT.replace(weights="linear", gate=[])
     table = pd.DataFrame(
         {"dose": [0, 0, 1, 1], "dlt": [0, 1, 0, 0], "followup_days": [43, 9, 30, 20]}
     )

@@ -51,7 +51,7 @@ def has_density(fit: Fit) -> bool:
 
 
 def _beta(fit: Fit, model: BetaBinomial, axes: Axes) -> None:
-    exact, x = fit._exact, np.linspace(0.001, 0.999, 999)
+    exact, x = model.exact(fit.data), np.linspace(0.001, 0.999, 999)
     after = stats.beta(exact.a, exact.b).pdf
     axes.plot(x, after(x), color=BLUE, label="Posterior")
     axes.plot(x, stats.beta.pdf(x, model.prior.a, model.prior.b), ":", color=GREY, label="Prior")
