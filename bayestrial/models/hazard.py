@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING, Self
 
@@ -141,10 +141,16 @@ class HazardPosterior(Posterior):
         raw = {"survival": (stay.prod(axis=1), stay2.prod(axis=1)), "incidence": (first, second)}
         return {k: (m, np.sqrt(np.maximum(m2 - m**2, 0))) for k, (m, m2) in raw.items()}
 
+    @cached_property
+    def _hazard_points(self) -> Array:
+        from scipy.stats import qmc
+
+        unit = qmc.Sobol(self.shape.size, rng=0).random(QUASI_RANDOM_POINTS)
+        return special.gammaincinv(self.shape, unit.reshape(-1, *self.shape.shape)) / self.rate
+
     def curve_points(self, days: Array, cause: str | None) -> Array:
         """Survival, or one cause's incidence, at fixed quasi-random points: (point, day)."""
-        cells = [_gamma_points(a, at, self.shape.size) for at, a in enumerate(self.shape.flat)]
-        hazard = np.stack(cells, axis=1).reshape(-1, *self.shape.shape) / self.rate
+        hazard = self._hazard_points
         total = np.maximum(hazard.sum(axis=1), 1e-300)
         step = self.model.years_within(days) * total[:, None, :]
         if cause is None:
