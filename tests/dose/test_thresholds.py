@@ -75,3 +75,24 @@ def test_a_patient_watched_for_the_whole_window_is_complete():
 def test_a_cohort_may_be_numbered_in_any_notation():
     table = pd.DataFrame({"cohort": ["1E+00"] * 3 + ["2.0e0"] * 3, "dose": 1, "dlt": "no"})
     assert bt.Trial(dose_finding=bt.CRM(**KEYS)).next(table).dose == 2
+
+
+def test_the_default_bounds_of_boin():
+    """They are where the likelihoods at 0.18 and 0.3, and at 0.3 and 0.42, are equal."""
+    low = np.log(0.82 / 0.7) / np.log(0.3 * 0.82 / (0.18 * 0.7))
+    high = np.log(0.7 / 0.58) / np.log(0.42 * 0.7 / (0.3 * 0.58))
+    assert bt.BOIN(doses=[1, 2], target=0.3).bounds == pytest.approx((low, high))
+
+
+def test_an_eliminated_dose_is_never_selected():
+    """Dose 2 is nearer the target, at 5 DLTs in 9 against none in 3, but has been eliminated."""
+    last = bt.BOIN(doses=[1, 2], target=0.3, max_patients=12).next("1NNN 2NNT 2NNT 2TTT")
+    assert (last.stop, last.dose) == (True, 1)
+
+
+def test_a_blank_outcome_at_the_end_of_the_window_is_not_taken_as_no_dlt():
+    design = bt.CRM(**KEYS, weights="linear", window_days=30)
+    table = pd.DataFrame({"dose": 1, "dlt": ["no", None], "followup_days": 30})
+    data = bt.Trial(dose_finding=design).read(table).dose_finding
+    assert [design.follows(patient) for patient in data.patients] == [False, False]
+    assert design.next(data).dose == 1
