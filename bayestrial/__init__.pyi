@@ -76,7 +76,7 @@ from .planning.characteristics_table import Characteristics as Characteristics
 from .planning.consistency import DesignCheck as DesignCheck
 from .planning.consistency import check_design as check_design
 from .planning.follow_up_table import FollowUpPathways as FollowUpPathways
-from .planning.pathway_table import Pathways as Pathways
+from .planning.pathways import Pathways as Pathways
 from .planning.trial_characteristics import TrialCharacteristics as TrialCharacteristics
 from .priors import Beta as Beta
 from .priors import BivariateNormal as BivariateNormal

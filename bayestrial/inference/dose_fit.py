@@ -60,7 +60,7 @@ class DoseFit(Fit):
 
     @cached_property
     def _doses(self) -> pd.DataFrame:
-        design, exact = self.subject, self._exact
+        design, exact = self.subject, self.exact
         above_low, above_high = map(exact.p_above, design.interval)
         hpd_lower, hpd_upper = exact.hpd(self.level)
         median, lower, upper = exact.quantile([0.5, (1 - self.level) / 2, (1 + self.level) / 2])
@@ -112,7 +112,7 @@ class DoseFit(Fit):
             }
         return {
             **found,
-            **continuous_mtd(self.model, self._exact, self.data, design.target, self.level),
+            **continuous_mtd(self.model, self.exact, self.data, design.target, self.level),
             "maximum_likelihood": likelihood_mtd(self.model, self.data, design.target),
         }
 
@@ -125,7 +125,7 @@ class DoseFit(Fit):
 
     def content(self) -> Any:
         own = {"doses": self._doses, "mtd": self.mtd, "target_interval": self.subject.interval}
-        own |= self._exact.findings(self.subject.target)
+        own |= self.exact.findings(self.subject.target)
         return (
             own
             | {
@@ -170,7 +170,7 @@ class DoseFit(Fit):
             Grid(shown[rates], labels, caption=f"Posterior DLT rates: {EXACT}"),
             Grid(shown[["dose", *chances]], labels, caption="Posterior probabilities (exact)"),
             *figure_grids(design, self._doses, labels["dose"]),
-            *map(Text, design.model.remarks(self._exact.findings(design.target))),
+            *map(Text, design.model.remarks(self.exact.findings(design.target))),
         ]
 
     def _chances(self) -> list[str]:

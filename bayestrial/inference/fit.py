@@ -106,12 +106,13 @@ class Fit(Result):
         return cls(subject, model, data, draw(model, data), level)
 
     @cached_property
-    def _exact(self) -> Any:
+    def exact(self) -> Any:
+        """The posterior that needs no seed, against which the draws are checked."""
         return self.model.exact(self.data)
 
     @cached_property
     def _regions(self) -> dict[str, list[Region]]:
-        return self._exact.regions(self.level)
+        return self.exact.regions(self.level)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
@@ -124,7 +125,7 @@ class Fit(Result):
 
     @cached_property
     def check(self) -> Check:
-        return check_sample(self.idata, self._summary, self._exact)
+        return check_sample(self.idata, self._summary, self.exact)
 
     @property
     def passed(self) -> bool:
@@ -180,7 +181,7 @@ class Fit(Result):
 
     def _answer(self) -> list[Block]:
         """What the fit says, from the exact posterior alone, so that no seed moves it."""
-        names = list(self._regions) or list(self._exact.moments())
+        names = list(self._regions) or list(self.exact.moments())
         rows = pd.concat([self._figures_of(name) for name in names]).dropna(axis=1)
         shown = rows.filter(["variable", "exact_mean", "hpd_lower", "hpd_upper"])
         return [Grid(shown, self._labels, caption=f"Estimates: {EXACT}" * bool(self._regions))]
@@ -227,7 +228,7 @@ class Fit(Result):
     def _sampled(self, name: str) -> pd.DataFrame:
         """One variable's sampled mean and HDI beside its exact mean, a row for each element."""
         rows = self._summary.loc[[name], ["mean", "hdi_lower", "hdi_upper"]].reset_index(drop=True)
-        return rows.assign(exact_mean=self._exact.moments()[name][0].ravel())
+        return rows.assign(exact_mean=self.exact.moments()[name][0].ravel())
 
 
 class Fits(Results[Any]):

@@ -100,7 +100,7 @@ class ResponseFit(Fit):
     def _tails(self) -> pd.DataFrame:
         rule = self.subject
         rates = sorted({*rule.thresholds, *filter(None, [rule.threshold])})
-        return pd.DataFrame({"threshold": rates, "p_above": self._exact.p_above(np.array(rates))})
+        return pd.DataFrame({"threshold": rates, "p_above": self.exact.p_above(np.array(rates))})
 
     @cached_property
     def _groups(self) -> dict[str, Any] | None:
@@ -114,7 +114,7 @@ class ResponseFit(Fit):
         draws = self.hierarchical.idata["posterior"]["rate"]
         partly = self.hierarchical._sampled("rate")
         partly.insert(0, "group", list(groups))
-        exact = self.hierarchical._exact.groups
+        exact = self.hierarchical.exact.groups
         partly["hpd_lower"], partly["hpd_upper"] = exact.hpd(self.level)
         if rule.threshold is not None:
             partly["p_above"] = exact.p_above(rule.threshold)

@@ -25,7 +25,19 @@ SHARED = -1
 
 
 class Tail(NamedTuple):
-    """Asks for P(the rate of `event` at a dose > limit); if `normal`, by a normal approximation."""
+    """A posterior probability that a design asks for: that the rate at a dose is above a limit.
+
+    Parameters
+    ----------
+    position
+        The dose, counted from 0.
+    limit
+        The rate.
+    normal
+        Whether to take a one-parameter curve's log slope to be normal.
+    event
+        Whether the rate is that of a `"dlt"` or of a `"response"`.
+    """
 
     position: int
     limit: float

@@ -13,7 +13,8 @@ from bayestrial.data.spaces import NO_DOSE
 from bayestrial.designs.base import Design
 from bayestrial.designs.recommendation import Recommendation, dose_label
 from bayestrial.designs.waiting import Advice
-from bayestrial.planning.pathway_words import ended, gate_notes, remarks, today_content, warnings
+from bayestrial.planning.path_words import gate_notes, remarks, today_content, warnings
+from bayestrial.planning.pathway_words import ended
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.text import listed, plural
 

@@ -18,10 +18,10 @@ from bayestrial.decisions.scenarios import Truth
 from bayestrial.designs.base import Design
 from bayestrial.designs.pending import Front
 from bayestrial.designs.recommendation import Recommendation
-from bayestrial.planning import pathway_words as words
+from bayestrial.planning import path_words as words
 from bayestrial.planning.path_estimates import Curves
 from bayestrial.planning.paths import Path, Row, Step, merged
-from bayestrial.results import Block, Result
+from bayestrial.results import Result
 from bayestrial.workers import advance, working
 
 _ESTIMATE = ("mean", "lower", "upper")
@@ -41,35 +41,8 @@ class Layout(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Pathways(Result):
-    """What a design does after every outcome of the next cohorts.
-
-    Attributes
-    ----------
-    table : pandas.DataFrame
-        A row for each pathway: each step's dose, patients and dose-limiting toxicities (DLTs), how
-        it ends, its probability, and the estimated DLT rate at its last dose.
-    design : Design
-        The design.
-    data : Outcomes
-        The patients so far.
-    today : Recommendation
-        What `next` gives for those patients. Its warnings are the pathways' too.
-    paths : tuple
-        Each distinct path once, neither padded nor merged. Its doses are positions, from 0.
-    pending : int
-        How many of each path's first steps stand for patients who are now pending.
-    cohorts : tuple of tuple of int
-        The trial's numbers for the cohorts in each step.
-    numbered : bool
-        Whether doses are written as 1, 2, 3.
-    truth : Truth or None
-        The true rates, if any were given.
-    level : float
-        The probability in each credible interval.
-    layout : Layout
-        The cohorts' sizes, and whether rows are padded, merged or past the trial's size.
-    """
+class PathwayTable(Result):
+    """The figures of `Pathways`, which describes the fields."""
 
     design: Design
     data: Outcomes
@@ -271,6 +244,3 @@ class Pathways(Result):
             "paths": [record for _, record in self.records],
             "totals": self.totals,
         }
-
-    def blocks(self) -> list[Block]:
-        return words.blocks(self)

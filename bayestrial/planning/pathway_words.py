@@ -1,106 +1,26 @@
 """A pathway table as people read it."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from bayestrial.data.spaces import NO_DOSE, OutcomeSpace
-from bayestrial.planning.paths import Flag, Row, Step
+from bayestrial.data.spaces import NO_DOSE
+from bayestrial.designs.recommendation import Recommendation
+from bayestrial.planning.path_words import cell, cohort_name, flag, gate_notes, remarks, warnings
+from bayestrial.planning.paths import Row
+from bayestrial.planning.pathway_table import PathwayTable
 from bayestrial.results import Block, Grid, Text
 from bayestrial.text import listed, percent, plural, rounded
-
-if TYPE_CHECKING:
-    from bayestrial.designs.recommendation import Recommendation
-    from bayestrial.planning.pathway_table import Pathways
 
 _LETTERS = "N is neither a DLT nor a response, T a DLT, E a response and B both."
 
 
-def _dlts(steps: Sequence[Step]) -> str:
-    """The DLTs that `steps` range over, as in "0 or 1" and "2 or more"."""
-    least, most = min(s.dlts for s in steps), max(s.dlts for s in steps)
-    if least == most:
-        return str(least)
-    if most == steps[0].patients and least:
-        return f"{least} or more"
-    return f"{least} {'or' if most == least + 1 else 'to'} {most}"
-
-
-def _by_dlts_alone(space: OutcomeSpace, steps: Sequence[Step]) -> bool:
-    """Whether `steps` are all the outcomes with so many DLTs, whatever the responses."""
-    dlts = range(min(s.dlts for s in steps), max(s.dlts for s in steps) + 1)
-    every = space.cohorts(steps[0].patients).tolist()
-    return len(steps) == sum(Step(0, tuple(counts)).dlts in dlts for counts in every)
-
-
-def outcomes(space: OutcomeSpace, steps: Sequence[Step]) -> str:
-    """As in "NNT"; for merged outcomes, "2 or more DLTs" or "NNE, NEE"."""
-    if len(steps) > 1 and _by_dlts_alone(space, steps):
-        return f"{_dlts(steps)} DLT{'s' * (_dlts(steps) != '1')}"
-    return ", ".join(space.written(step.counts) for step in steps)
-
-
-def _cell(space: OutcomeSpace, steps: Sequence[Step], sized: bool) -> str:
-    """A cohort's outcomes, with its size unless the column is `sized` in its heading."""
-    size = steps[0].patients
-    if sized:
-        return "any" if len(steps) == size + 1 else _dlts(steps)
-    if space.efficacy:
-        return outcomes(space, steps)
-    return f"{steps[0].dlts}/{size}" if len(steps) == 1 else f"{_dlts(steps)} of {size}"
-
-
-def reason(row: Row) -> str:
-    return "In the first of these outcomes: " * (len(row.paths) > 1) + row.first.reason
-
-
-def flag(found: Flag, cohort: str) -> str:
-    move = "escalates after a DLT" if found.rises else "de-escalates after no DLT"
-    return f"{move} in {cohort}"
-
-
-def cohort_name(numbers: Sequence[int]) -> str:
-    """As in "cohort 4" and "cohorts 1 to 14"."""
-    numbers = sorted(set(numbers) - {0})  # backfilled patients have no cohort
-    if not numbers:
-        return "backfill"
-    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
-        return f"cohorts {numbers[0]} to {numbers[-1]}"
-    return f"cohort{'s' * (len(numbers) > 1)} {listed(numbers)}"
-
-
-def warnings(today: "Recommendation") -> list[Block]:
-    """What must be read before any pathway."""
-    return [Text(warning, "warning") for warning in today.warnings]
-
-
-def today_content(today: "Recommendation") -> dict[str, Any]:
-    """What the JSON repeats from `next`."""
-    own = {key: getattr(today, key) for key in ("warnings", "holds", "phase")}
-    return own | {"today": {key: getattr(today, key) for key in ("dose", "stop", "places")}}
-
-
-def remarks(today: "Recommendation") -> list[str]:
-    """The decisions and amendments in force, and the patients who do not count in full."""
-    return [*today.data.conduct.remarks, *today.data.remarks()]
-
-
-def gate_notes(today: "Recommendation") -> list[str]:
-    """What the mark on a dose means."""
-    reasons = [gate.reason for gate in today.data.conduct.gates]
-    return [
-        "A dose marked * in the table may be given only if its gate has opened by then.",
-        *reasons,
-    ]
-
-
-def needs_gate(result: "Pathways") -> bool:
+def needs_gate(result: PathwayTable) -> bool:
     """Whether any path comes to a dose whose gate is closed."""
     return any(any(record["gates"]) for _, record in result.records)
 
 
-def standing(result: "Pathways") -> list[str]:
+def standing(result: PathwayTable) -> list[str]:
     """Where the paths start from, and what they take for granted."""
     today, conduct, found = result.today, result.data.conduct, []
     goal = result.design.goal
@@ -135,7 +55,7 @@ def standing(result: "Pathways") -> list[str]:
     return [*found, *remarks(today)]
 
 
-def lead(result: "Pathways") -> str:
+def lead(result: PathwayTable) -> str:
     ahead, patients = result.depth - result.pending, len(result.data.patients)
     over = ["the replacements" if result.layout.replaces else "the pending outcomes"]
     over *= bool(result.pending)
@@ -149,25 +69,25 @@ def lead(result: "Pathways") -> str:
     return f"{plural(len(result.paths), 'pathway')} over {listed(over)}, {start}{rows}."
 
 
-def ended(today: "Recommendation") -> list[Block]:
+def ended(today: Recommendation) -> list[Block]:
     none = Text("The trial has ended, so there are no pathways.", "lead")
     return [*warnings(today), none, Text(today.headline), Text(today.reason)]
 
 
-def blocks(result: "Pathways") -> list[Block]:
+def blocks(result: PathwayTable) -> list[Block]:
     if not result.depth:
         return ended(result.today)
     first, *rest = body(result)
     return [*warnings(result.today), first, *map(Text, standing(result)), *rest]
 
 
-def body(result: "Pathways") -> list[Block]:
+def body(result: PathwayTable) -> list[Block]:
     """The tables, under a sentence that says what they cover."""
     totals = [] if result.truth is None else [_totals(result)]
     return [Text(lead(result), "lead"), *totals, grid(result), Text(notes(result), "note")]
 
 
-def grid(result: "Pathways") -> Grid:
+def grid(result: PathwayTable) -> Grid:
     """The table itself."""
     labels, sizes = {"path": "Path"}, _sizes(result)
     for index, numbers in enumerate(result.cohorts[: result.depth + 1]):
@@ -191,7 +111,7 @@ def grid(result: "Pathways") -> Grid:
     return Grid(shown, labels, {"probability": ".3f", "probability_if_true": ".3f"})
 
 
-def _sizes(result: "Pathways") -> dict[int, int]:
+def _sizes(result: PathwayTable) -> dict[int, int]:
     """In a merged table of DLTs alone, the size of each step that has one size in every path."""
     if not result.layout.merge or result.data.efficacy:
         return {}
@@ -203,7 +123,7 @@ def _sizes(result: "Pathways") -> dict[int, int]:
 
 
 def _line(
-    result: "Pathways", sizes: dict[int, int], number: int, row: Row, record: dict[str, Any]
+    result: PathwayTable, sizes: dict[int, int], number: int, row: Row, record: dict[str, Any]
 ) -> dict[str, Any]:
     path, design = row.first, result.design
     cells = {"path": number} | {k: v for k, v in record.items() if k.startswith("probability")}
@@ -212,7 +132,7 @@ def _line(
     ]
     for index, steps in enumerate(row.choices()):
         cells[f"dose_{index}"] = doses[index]
-        cells[f"dlts_{index}"] = _cell(design.outcome_space, steps, index in sizes)
+        cells[f"dlts_{index}"] = cell(design.outcome_space, steps, index in sizes)
     last = len(path.steps)
     cells[f"dose_{last}"] = "stop" if path.ends else doses[last]
     for index, lower in enumerate(record.get("backfill_doses", ())):
@@ -231,7 +151,7 @@ def _line(
     return cells
 
 
-def _totals(result: "Pathways") -> Grid:
+def _totals(result: PathwayTable) -> Grid:
     assert result.truth is not None
 
     def end(dose: object, stop: bool) -> str:
@@ -246,7 +166,7 @@ def _totals(result: "Pathways") -> Grid:
     return Grid(frame, labels, caption=f"Where the paths lead, if the true DLT rates are {rates}")
 
 
-def notes(result: "Pathways") -> str:
+def notes(result: PathwayTable) -> str:
     unit = result.design.unit
     unit = "numbered from 1" if result.numbered else unit and f"in {unit}"
     said = [

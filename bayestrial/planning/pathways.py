@@ -17,10 +17,12 @@ from bayestrial.designs.history import cohorts_of, replay
 from bayestrial.designs.pending import Front, awaited, by_dose, completions, filled, open_cohorts
 from bayestrial.errors import InputError, log, suggest
 from bayestrial.numerics import distinct_rows
+from bayestrial.planning import pathway_words
 from bayestrial.planning.branching import Fan
 from bayestrial.planning.paths import Flag, Path, Step
-from bayestrial.planning.pathway_table import Layout, Pathways
+from bayestrial.planning.pathway_table import Layout, PathwayTable
 from bayestrial.planning.walk import lasting_past
+from bayestrial.results import Block
 from bayestrial.spec import Probability, checked
 
 DEFAULT_COHORTS, FEW_PATHS = 3, 30
@@ -32,6 +34,40 @@ _FEWER = (
     "which sums over all paths."
 )
 _MERGE = "With --merge, the pending patients at one dose branch by their count of DLTs. "
+
+
+class Pathways(PathwayTable):
+    """What a design does after every outcome of the next cohorts.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each pathway: each step's dose, patients and dose-limiting toxicities (DLTs), how
+        it ends, its probability, and the estimated DLT rate at its last dose.
+    design : Design
+        The design.
+    data : Outcomes
+        The patients so far.
+    today : Recommendation
+        What `next` gives for those patients. Its warnings are the pathways' too.
+    paths : tuple
+        Each distinct path once, neither padded nor merged. Its doses are positions, from 0.
+    pending : int
+        How many of each path's first steps stand for patients who are now pending.
+    cohorts : tuple of tuple of int
+        The trial's numbers for the cohorts in each step.
+    numbered : bool
+        Whether doses are written as 1, 2, 3.
+    truth : Truth or None
+        The true rates, if any were given.
+    level : float
+        The probability in each credible interval.
+    layout : Layout
+        The cohorts' sizes, and whether rows are padded, merged or past the trial's size.
+    """
+
+    def blocks(self) -> list[Block]:
+        return pathway_words.blocks(self)
 
 
 def pathways(

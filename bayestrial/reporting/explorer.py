@@ -12,9 +12,10 @@ from typing import Any
 import jinja2
 
 from bayestrial.data.spaces import NO_DOSE
+from bayestrial.planning import path_words
 from bayestrial.planning import pathway_words as words
 from bayestrial.planning.paths import Path, Step
-from bayestrial.planning.pathway_table import Pathways
+from bayestrial.planning.pathways import Pathways
 from bayestrial.results import Text
 from bayestrial.results.blocks import as_html
 from bayestrial.text import percent, plural, printable, rounded
@@ -32,7 +33,7 @@ def explorer_page(result: Pathways, title: str, subtitle: str) -> str:
     return template.render(
         title=printable(title),
         subtitle=printable(subtitle),
-        warnings=as_html(words.warnings(result.today)),
+        warnings=as_html(path_words.warnings(result.today)),
         today=printable(result.today.headline),
         standing=as_html(map(Text, words.standing(result))) if result.depth else "",
         ended=not result.depth,
@@ -83,7 +84,7 @@ class _Tree:
         size = max(path.steps[depth].patients for path in paths)
         waited = depth < result.pending and not result.layout.replaces
         who = plural(size, "pending patient" if waited else "patient")
-        name = words.cohort_name(result.cohorts[depth]).capitalize()
+        name = path_words.cohort_name(result.cohorts[depth]).capitalize()
         node["cohort"] = f"{name}: {who} at {self._dose(first.dose)}"
         node["options"] = []
         for step, run in groupby(paths, lambda path: path.steps[depth]):
@@ -129,7 +130,8 @@ class _Tree:
         result = self._result
         found = [gate.reason for gate in result.data.conduct.gates if position in gate.barred]
         found += [
-            f"The design {words.flag(flag, words.cohort_name(result.cohorts[flag.step]))}."
+            "The design "
+            f"{path_words.flag(flag, path_words.cohort_name(result.cohorts[flag.step]))}."
             for flag in path.flags
             if flag.step == len(steps) - 1
         ]

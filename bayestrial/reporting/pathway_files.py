@@ -4,7 +4,7 @@ import datetime
 from pathlib import Path
 
 from bayestrial.planning.follow_up_table import FollowUpPathways
-from bayestrial.planning.pathway_table import Pathways
+from bayestrial.planning.pathways import Pathways
 from bayestrial.reporting.document import Document
 
 

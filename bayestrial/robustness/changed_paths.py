@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from bayestrial.planning.pathway_table import Pathways, Step
+from bayestrial.planning.paths import Step
+from bayestrial.planning.pathways import Pathways
 
 Turn = tuple[int, bool]  # a dose, and whether the trial ends with it
 

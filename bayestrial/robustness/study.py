@@ -10,8 +10,7 @@ from bayestrial import limits
 from bayestrial.errors import InputError, log
 from bayestrial.inference.sampling import Sampler
 from bayestrial.planning.grid import Vary, as_lists, combinations, shown
-from bayestrial.planning.pathway_table import Pathways
-from bayestrial.planning.pathways import path_keys, pathways
+from bayestrial.planning.pathways import Pathways, path_keys, pathways
 from bayestrial.robustness.case import Case
 from bayestrial.robustness.changed_paths import changed_paths
 from bayestrial.robustness.dose_case import DoseCase

@@ -32,6 +32,8 @@ class TrialData(Record):
     ----------
     trial
         The trial, with the sections that are in force.
+    table, further, outcomes, encoding, cut
+        What was read, in forms that are internal.
     as_of
         The day at which the data were cut, if they were.
     design

@@ -10,7 +10,7 @@ from bayestrial.errors import InputError
 from bayestrial.files.tables import Source
 from bayestrial.planning.follow_up import follow_up_pathways
 from bayestrial.planning.follow_up_table import FollowUpPathways
-from bayestrial.planning.pathway_table import Pathways
+from bayestrial.planning.pathways import Pathways
 from bayestrial.planning.pathways import pathways as cohort_pathways
 from bayestrial.trial.data import TrialData
 from bayestrial.trial.trial import Trial

@@ -34,19 +34,24 @@ class Plan(Spec):
     def _sections_meet(self) -> Self:
         if self.expansion and not self.dose_finding:
             raise ValueError("expansion: it follows dose finding; add a [dose_finding] section")
+        if self.summary:  # a design may be lifted out of its trial; its gates then stay closed
+            self.check_gates()
+        return self
+
+    def check_gates(self) -> None:
+        """Refuse a gate that no section could open."""
         for gate in self.dose_finding.gate if self.dose_finding else ():
             able = {f"summary.{name}": s for name, s in self.summary.items() if s.has_rule}
             if gate.needs not in (*able, COMMITTEE):
-                raise ValueError(
+                raise InputError(
                     f'dose_finding.gate: needs = "{gate.needs}" names no section that has a rule '
                     f"to meet. {suggest(gate.needs, [*able, COMMITTEE])}"
                 )
             if gate.needs in able and "mtd" in str(able[gate.needs].where.get("dose")).lower():
-                raise ValueError(
+                raise InputError(
                     f"dose_finding.gate: [{gate.needs}] is about the patients at the MTD, which is "
                     "not known while a gate matters; name their dose instead"
                 )
-        return self
 
     def sections(self) -> dict[str, Any]:
         """The sections that an amendment can change, by name."""

@@ -100,6 +100,8 @@ class TrialState:
     def _unmet(self, section: str) -> str | None:
         """Why the rule of a summary is not shown to be met, or None if it is."""
         record, needs = self.record, f"It needs the rule of [{section}] to be met"
+        if section.removeprefix("summary.") not in record.plan.summary:
+            return f"{needs}, and the trial has no such section."
         if record.table is None:
             return f"{needs}, which only a patient table can show."
         try:

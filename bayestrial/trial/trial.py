@@ -167,7 +167,18 @@ class Trial(TrialFile):
 
 
 def load(path: str | Path) -> Trial:
-    """Read and validate a trial file."""
+    """Read and validate a trial file.
+
+    Parameters
+    ----------
+    path
+        The file, in TOML.
+
+    Returns
+    -------
+    Trial
+        The trial that it states. The tables that it names are looked for beside it.
+    """
     content = read_toml(Path(path))
     number = content.get("format", FORMAT)
     if isinstance(number, int) and number > FORMAT:
@@ -177,6 +188,9 @@ def load(path: str | Path) -> Trial:
         )
     try:
         trial = Trial(**content)
+        for each in [trial, *map(trial.for_group, trial.group)]:
+            for plan in each.plans():
+                plan.check_gates()
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
     trial._path = Path(path)

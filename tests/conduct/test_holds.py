@@ -29,6 +29,14 @@ def test_a_gate_that_does_not_bind_is_no_hold():
     assert found.holds == [] and "The gate on dose 2 is closed" in " ".join(found.remarks())
 
 
+def test_a_gate_that_names_nothing(tmp_path):
+    lifted = bt.Trial(dose_finding=BOIN.replace(gate=[{"dose": 2, "needs": "summary.pk"}]))
+    assert lifted.next(table_of("1NNN")).dose == 1
+    (tmp_path / "trial.toml").write_text(lifted.to_toml())
+    with pytest.raises(bt.InputError, match="names no section"):
+        bt.load(tmp_path / "trial.toml")
+
+
 def gated_by_exposure(tmp_path, falls, **keys):
     rows = [
         (f"P{number}", period, hours, level * share)
@@ -191,10 +199,6 @@ def test_a_trial_with_a_history_is_written_as_it_was_stated(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        (
-            {"dose_finding": BOIN.replace(gate=[{"dose": 2, "needs": "summary.pk"}])},
-            "names no section",
-        ),
         ({"decision": [decision(1, resume="monitor.x")]}, "names no safety rule"),
         ({"decision": [decision(1, open=2)]}, "names no gate"),
         ({"decision": [decision(1, dose=7)]}, "dose: 7"),

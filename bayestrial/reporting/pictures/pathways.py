@@ -11,7 +11,7 @@ from matplotlib.patches import Patch, Rectangle
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.designs.history import cohorts_of
 from bayestrial.planning.paths import Step
-from bayestrial.planning.pathway_table import Pathways
+from bayestrial.planning.pathways import Pathways
 from bayestrial.reporting.pictures import style
 from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.text import plural, printable
