@@ -38,6 +38,17 @@ def percent(proportion: float) -> str:
     return f"{rounded(100 * proportion, '.4g')}%"
 
 
+def whole_percent(proportion: float, beside: float | None = None) -> str:
+    """As in "16%", "<1%" and ">99%", with more digits if it would look the same as `beside`."""
+    if 0 < proportion < 0.005 or 0.995 <= proportion < 1:
+        return "<1%" if proportion < 0.5 else ">99%"
+    for digits in range(4):
+        text = rounded(proportion, f".{digits}%")
+        if beside in (None, proportion) or text != rounded(beside or 0, f".{digits}%"):
+            break
+    return text
+
+
 def printable(text: str) -> str:
     """`text` with control characters spelt out, so that none can act on a terminal or a page."""
     return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from bayestrial.text import printable, rounded
+from bayestrial.text import printable, rounded, whole_percent
 
 LINE_WIDTH = 100
 # No colour is set for text, so that it suits a notebook's dark theme as well as its light one.
@@ -46,7 +46,8 @@ class Grid:
     """A table. Cells stay numbers until shown, so that a workbook can hold them as numbers.
 
     `labels` gives a column's heading (else its name, with spaces). `formats` gives its format
-    spec; floats without one get three decimals, and "g" suits doses. The index is not shown.
+    spec; floats without one get three decimals, "g" suits doses, and "%" gives a whole percentage.
+    The index is not shown.
     """
 
     frame: pd.DataFrame
@@ -91,6 +92,8 @@ def _cell(value: Any, spec: str) -> str:
         return "yes" if value else "no"
     if isinstance(value, pd.Timestamp):
         return value.date().isoformat()
+    if spec == "%":
+        return whole_percent(value)
     if pd.api.types.is_float(value):
         return rounded(value, ".10g" if spec == "g" else spec or ".3f")
     return rounded(value, spec) if spec not in ("", "g") else printable(str(value))

@@ -18,6 +18,7 @@ from bayestrial.trial.analysis_sets import AnalysisSet
 from bayestrial.trial.committee import check_decisions
 from bayestrial.trial.events import Amendment, Decision
 from bayestrial.trial.groups import Group, members
+from bayestrial.trial.labels import check_labels, in_use
 from bayestrial.trial.plan import Plan, amended
 from bayestrial.trial.tables import LongTable, TrialTables, mark_unknown
 
@@ -41,6 +42,9 @@ class TrialFile(Plan):
 
     format: Literal[1] = 1
     title: str = ""
+    protocol: str = ""
+    note: str = ""
+    dose_labels: dict[str, str] = {}
     date_order: DateOrder | None = None
     columns: dict[str, str] = {}
     tables: dict[str, LongTable] = {}
@@ -87,8 +91,8 @@ class TrialFile(Plan):
         self._plans = plans
         if not self.group:
             check_decisions(self.decision, self.plan_on)
-        for name in self.group:
-            self.for_group(name)
+        every = [*plans, *(plan for name in self.group for plan in self.for_group(name)._plans)]
+        check_labels(self.dose_labels, (plan.dose_finding for plan in every))
         return self
 
     @property
@@ -122,6 +126,7 @@ class TrialFile(Plan):
         keys = dict(whole) | amended(whole._plans[0], group, f"group.{name}").sections()
         keys |= {
             "group": {},
+            "dose_labels": {},
             "title": f"{whole.title or 'Untitled trial'}: group {name}",
             "amendment": (*whole.amendment, *group.amendment),
             "decision": (*whole.decision, *group.decision),
@@ -130,6 +135,8 @@ class TrialFile(Plan):
             own = type(self)(**keys)
         except InputError as error:
             raise InputError(f"group.{name}: {error}") from None
+        labels = in_use(whole.dose_labels, (plan.dose_finding for plan in own._plans))
+        own = own.model_copy(update={"dose_labels": labels})
         own._path, own._among = whole._path, (whole, name)
         return own.only(list(self._kept)) if self._kept else own
 

@@ -35,6 +35,13 @@ class Trial(TrialFile):
         The version of the file format.
     title
         The trial's title, for reports.
+    protocol
+        The protocol's number, for reports.
+    note
+        Words that every page of a report carries, such as "Simulated data" or "Confidential".
+    dose_labels
+        What a report calls each dose, by the dose written as text, as in
+        `{"-1": "Level -1 (60 mg)"}`. A dose that an amendment adds may have one too.
     date_order
         Whether 01/02/2024 is `"day_first"` or `"month_first"`.
     columns
