@@ -110,14 +110,17 @@ class _Tabulator:
 
     @cached_property
     def paths(self) -> list[Any] | None:
+        if self.case.costly and self.plan.cohorts is None:
+            log.info("This model's pathways are slow, so they are compared only if given cohorts.")
+            return None
         return self._keys(self.case)
 
     @property
     def _cohorts(self) -> Sequence[int] | None:
-        """By default one cohort, where each path is costly or each cohort has many outcomes."""
+        """By default one cohort with efficacy, where each cohort has many outcomes."""
         design = self.case.subject
-        few = self.case.costly or design.outcome_space.efficacy
-        return [design.cohort_size] if few and self.plan.cohorts is None else self.plan.cohorts
+        few = design.outcome_space.efficacy and self.plan.cohorts is None
+        return [design.cohort_size] if few else self.plan.cohorts
 
     def _keys(self, case: Case) -> list[Any] | None:
         if not isinstance(case, DoseCase) or not case.data.ordered:
