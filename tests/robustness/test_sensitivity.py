@@ -128,7 +128,7 @@ def test_the_response_rule_tips_where_the_closed_form_says():
 
 def test_a_monitor_and_every_other_section_has_a_study(cli):
     trial = bt.load(MODELS / "bmtctn-0603" / "trial.toml")
-    table = pd.DataFrame({"trm": ["yes", "no"], "trm_days": [20, 100]})
+    table = pd.DataFrame({"trm": ["yes", "no"], "trm_days": [20, 100], "registered": "2022-01-10"})
     found = bt.sensitivity(trial, table, {"shape": [1, 3]})["monitor"]["trm"]
     expected = stats.gamma.sf(-np.log(0.7) * 3.6525, [2, 4], scale=1 / (1 + 120 / 365.25))
     assert found.dataset["p_above"].values == pytest.approx(expected)
