@@ -64,7 +64,10 @@ def test_format_1_opens_whole():
     """The file holds simulated data, with few draws to keep it small. It is never rewritten."""
     fits = bt.load_fit(FORMAT_1)
     dose, response = fits["dose_finding"], fits["response"]
-    assert dose.subject == design_of("seludex-adult").replace(gate=[]) and dose.mtd["dose"] == -1
+    assert (
+        dose.subject == design_of("seludex-adult").replace(gate=[], replace_unevaluable=False)
+        and dose.mtd["dose"] == -1
+    )
     assert [p.status for p in dose.data.patients] == ["no DLT", "DLT", "no DLT", "pending"]
     assert dose.idata["posterior"]["rate"].shape == (2, 10, 3)
     assert [group["exact_mean"] for group in response.to_dict()["groups"]["alone"]] == [0.5, 0.75]
