@@ -50,7 +50,11 @@ def past_advice(design: Decider, data: Outcomes) -> list[Advice]:
     first = sum(cohort.judge is not None for cohort in cohorts)
     if design.backfills:
         before = [_with_backfill(design, data, cohorts, at, then) for at, then in enumerate(before)]
-    decisions = design.decide(States.joined(before[first:]), quick=True)
+    states = States.joined(before[first:])
+    decisions = design.decide(states, quick=True)
+    quoted = np.flatnonzero(decisions.dose == NO_DOSE)[:1]  # its reason needs the finer figures
+    if len(quoted) and design.model.usual_effort:
+        decisions.patch(quoted, design.decide(states[quoted]))
     return older + [
         Advice(design, cohort, decisions, row, not pending[first + row])
         for row, cohort in enumerate([*cohorts[first:], None])

@@ -32,6 +32,12 @@ def test_the_stated_error_covers_the_true_one(seed):
         assert (np.abs(found.plugin - true.plugin) <= rates + 1e-9).all()
 
 
+def test_a_past_stop_is_quoted_with_the_figure_that_next_gave():
+    design = bt.EWOC(doses=DOSES, target=0.3, model=TWINS["logistic"][1])
+    reason = design.next("10TTN").reason
+    assert any(warning.endswith(reason) for warning in design.next("10TTN 10NNN").warnings)
+
+
 @pytest.mark.parametrize("patients", [12, pytest.param(24, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", [bt.EWOC, bt.CRM])
 def test_every_decision_of_every_path_is_that_of_the_fine_grid(kind, patients, monkeypatch):
