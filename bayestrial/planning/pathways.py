@@ -134,7 +134,7 @@ def path_keys(
     """A value for each row of the pathway table, which differs if any of its doses does."""
     design, sizes = planned(design, cohorts, initial)
     keys = []
-    for ended, decisions, rows in _ends(list(_levels(design, front, sizes))):
+    for ended, decisions, rows in _ends(list(_levels(design, front, sizes, quick=True))):
         counts = ended.steps[..., 1:]
         order = [
             counts[..., 1::2].sum(axis=2),
@@ -212,12 +212,12 @@ def _start(design: Design, data: Outcomes, merge: bool) -> tuple[Front, list[int
 
 
 def _levels(
-    design: Design, front: Front, sizes: Sequence[int], can_merge: bool = False
+    design: Design, front: Front, sizes: Sequence[int], can_merge: bool = False, quick: bool = False
 ) -> Iterator[tuple[Front, Decisions]]:
     """The paths that reach each cohort, and then the end, with the decision for each."""
     finished = 0
     for size in [*sizes, 0]:
-        decisions = design.decide(front.states)
+        decisions = design.decide(front.states, quick=quick)
         yield front, decisions
         going = np.flatnonzero(~decisions.ended)
         if not size or not len(going):

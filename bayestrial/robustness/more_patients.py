@@ -91,7 +91,8 @@ def more_patients(design: Design, data: Outcomes, most_trials: int) -> MorePatie
     if dose is None or (rules_alone and design.decide(now, not ordered).ended[0]):
         return None
     states, log_ways = now, np.zeros(1)
-    if data.named("pending"):
+    pending = data.named("pending") + data.awaiting_response()
+    if pending:
         try:
             front = after_pending(design, data)
         except InputError:  # too many ways for them to turn out
@@ -113,7 +114,7 @@ def more_patients(design: Design, data: Outcomes, most_trials: int) -> MorePatie
         if not len(parent):
             break
         counts, ways = (part[kind[parent], outcome] for part in fan)
-        given, alone = decisions.dose[parent], len(states) == 1 and not data.named("pending")
+        given, alone = decisions.dose[parent], len(states) == 1 and not pending
         states, log_ways = design.advance(states[parent], given, counts), log_ways[parent] + ways
         evidence, means = _estimates(design, states)
         chances = special.softmax(np.append(log_ways + evidence, stopped))
@@ -136,5 +137,6 @@ def more_patients(design: Design, data: Outcomes, most_trials: int) -> MorePatie
 
 
 def _estimates(design: Design, states: States) -> tuple[Array, Array]:
-    found = design.model.estimates(design.doses, states.tally(with_uncounted=True))
+    effort = 1 if design.model.shares_points else None  # good to the two decimals that are shown
+    found = design.model.estimates(design.doses, states.tally(with_uncounted=True), (), effort)
     return found.log_evidence, found.mean
