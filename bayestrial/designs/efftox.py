@@ -1,6 +1,6 @@
 """EffTox (Thall and Cook 2004; Thall et al. 2014), which trades response against toxicity."""
 
-from functools import cached_property
+from functools import lru_cache
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -76,18 +76,22 @@ class Contour(Spec):
         """How far each rate is from the ideal, where the contour's two ends are at 1."""
         return (1 - response) / (1 - self.response_if_no_dlt), dlt / self.dlt_if_all_respond
 
-    @cached_property
+    @property
     def power(self) -> float:
         """The p of the Lp norm that gives the middle point a utility of 0."""
         one, other = self._distances(np.array(self.through.dlt), np.array(self.through.response))
-        log_power = bisect(lambda q: 1 - one ** np.exp(q) - other ** np.exp(q), -20, 40, 70)
-        return float(np.exp(log_power))
+        return _power(float(one), float(other))
 
     def utility(self, dlt: Array, response: Array) -> Array:
         """1 with every patient responding and no DLT, 0 on the contour, and below 0 beyond it."""
         with np.errstate(divide="ignore"):
             logs = [self.power * np.log(np.maximum(d, 0)) for d in self._distances(dlt, response)]
         return 1 - np.exp(np.logaddexp(*logs) / self.power)
+
+
+@lru_cache(maxsize=64)
+def _power(one: float, other: float) -> float:
+    return float(np.exp(bisect(lambda q: 1 - one ** np.exp(q) - other ** np.exp(q), -20, 40, 70)))
 
 
 class EffTox(TradeOff):
