@@ -8,13 +8,16 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
+from bayestrial.data.outcomes import Outcomes
 from bayestrial.data.spaces import NO_DOSE, DoseSpace, is_grid
 from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.states import States
 from bayestrial.decisions.words import Choice, Words
 from bayestrial.designs.boin import BOIN
 from bayestrial.designs.choosing import GRID_TIE, best_of
+from bayestrial.errors import InputError
 from bayestrial.numerics import Array, by_counts, pick, reaches
+from bayestrial.text import listed
 
 PER_PATIENT = 0.0005  # added to a candidate's score, so that more data win a close contest
 PER_LEVEL = 1e-5  # added to a final estimate, so that pooled doses keep their order
@@ -63,6 +66,16 @@ class TwoDrugBOIN(BOIN):
         if not self.space.drugs:
             raise ValueError("doses: give a list for each of two drugs, or use BOIN for one")
         return self
+
+    def prepare(self, data: Outcomes | str | None) -> Outcomes:
+        data = self.outcomes(data) if isinstance(data, str) else data
+        if isinstance(data, Outcomes) and data.unlisted and not self.model.takes_any_dose:
+            raise InputError(
+                f"patient {listed(p.name for p in data.unlisted)} had one drug alone, which is "
+                "outside the grid. BOIN cannot use them: leave them out, put 0 among the other "
+                'drug\'s doses, or use design = "ewoc" with the two_drug model.'
+            )
+        return super().prepare(data)
 
     def choose(self, states: States, decisions: Decisions) -> None:
         last, (patients, dlts) = states.last, states.at(states.last)

@@ -321,6 +321,11 @@ class Decider(Setting, ABC):
         first = above.argmax(axis=1)
         text = "Give {dose:dose}, as " + closed
         decisions.restrict(True, "eliminated", ~states.closed, text, first=first, cause=cause)
+        # A grid that has each drug alone has two lowest doses, and no step leads between them.
+        stranded = (decisions.dose == NO_DOSE) & ~decisions.ended & ~states.closed.all(axis=1)
+        decisions.abandon(
+            stranded, "eliminated", "Stop: " + closed, first, first=first, cause=cause
+        )
         all_closed = states.closed.all(axis=1) & (decisions.too_toxic == NO_DOSE)
         decisions.abandon(all_closed, "eliminated", "Stop: " + closed, first=0, cause=cause)
 

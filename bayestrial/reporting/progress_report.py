@@ -206,7 +206,9 @@ def _sensitivity(found: Findings, fits: dict[str, Fit], options: Options) -> lis
     advice = found.recommendation
     if advice and not advice.stop and not advice.design.steered_by_model:
         counts, goal = "DLTs" + " and responses" * advice.data.efficacy, advice.design.goal
-        note = f"The next dose follows from counts of {counts}. The doses below are the {goal} so far."
+        note = (
+            f"The next dose follows from counts of {counts}. The doses below are the {goal} so far."
+        )
         parts.append(Text(note))
     for path, (subject, own) in subjects.items():
         study = trial.sensitivity.get(".".join(path), Study())

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from bayestrial.data.spaces import DoseGrid
 from bayestrial.decisions.gates import COMMITTEE
 from bayestrial.designs.base import AnyDesign
 from bayestrial.errors import InputError, suggest
@@ -85,6 +86,7 @@ def _merged(old: Any, changes: Any) -> Any:
     """Tables merge, at any depth. Anything else is replaced."""
     if not isinstance(changes, Mapping):
         return changes
+    old = old.drugs if isinstance(old, DoseGrid) else old  # which a file gives as a table
     if isinstance(old, Mapping):
         return {**old, **{key: _merged(old.get(key), value) for key, value in changes.items()}}
     if not isinstance(old, Spec):

@@ -96,6 +96,13 @@ def test_a_gate_closes_a_quadrant_and_the_committee_names_a_pair():
     assert changed(GRID, gate, decision=[ruling]).next(table).dose == [3, 600]
 
 
+def test_an_amendment_changes_one_drug_s_doses():
+    doses = {"doses": {"B": [400, 500, 600, 800]}}
+    trial = changed(GRID, amendment=[{"date": "2025-02-01", "reason": "A", "dose_finding": doses}])
+    table = table_of(trial, "3+400NNN").assign(start_date="2025-01-01", dlt_date="2025-01-29")
+    assert trial.next(table, as_of="2025-03-01").dose == [3, 500]
+
+
 def test_fragility_changes_responses_too():
     found = bt.sensitivity(bt.load(BOIN12).dose_finding.replace(max_patients=6), "1NNN 2ENN")
     changes = found.to_dict()["fragility"]["changes"]

@@ -249,6 +249,8 @@ def test_bad_input():
         BLRM.next("3+500NNN")
     with pytest.raises(bt.InputError, match="outside the grid"):
         GRID.replace(start=[1, 5])
+    with pytest.raises(bt.InputError, match="one drug alone"):
+        GRID.next("2+0NNN")
     with pytest.raises(bt.InputError, match="not a dose of each drug"):
         GRID.next("1NNN")
     with pytest.raises(bt.InputError, match="same names in the same order"):
