@@ -7,9 +7,11 @@ choose among those names: nothing in it is ever imported or run.
 
 import inspect
 import pkgutil
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from importlib import import_module
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic_core import core_schema
@@ -44,6 +46,7 @@ class Kinds:
     def __init__(self, base: Any, key: str, default: str | None = None, package: str = "") -> None:
         self.base, self.key, self.default = base, key, default
         self._package = package or base.__module__.rpartition(".")[0]
+        self._named: dict[str, list[Any]] = {}
         FAMILIES.append(self)
 
     @cached_property
@@ -53,13 +56,28 @@ class Kinds:
     @cached_property
     def own(self) -> dict[str, list[Any]]:
         """Our own classes, by name."""
+        return self._by_name(self._classes)
+
+    def _by_name(self, classes: list[Any]) -> dict[str, list[Any]]:
         named: dict[str, list[Any]] = {}
-        for kind in self._classes:
+        for kind in classes:
             field = kind.model_fields.get(self.key)
             if field is not None and get_origin(field.annotation) is Literal:
                 for name in get_args(field.annotation):
                     named.setdefault(name, []).append(kind)
         return named
+
+    def named(self, name: str) -> list[Any]:
+        """Our own classes with one name. To start quickly, it imports just their modules."""
+        if name not in self._named:
+            declares = re.compile(rf'^    {self.key}: Literal\[.*"{re.escape(name)}"', re.MULTILINE)
+
+            def has_one(source: str) -> bool:
+                return bool(declares.search(source)) or ("def suits" in source and name in source)
+
+            found = self._by_name(own_classes(self._package, self.base, has_one)).get(name)
+            self._named[name] = found or self.own.get(name, [])
+        return self._named[name]
 
     def adopted(self, thing: Any) -> Any:
         """`thing` as a class or an instance of this family, or None if it belongs to another.
@@ -83,7 +101,7 @@ class Kinds:
         if name is None:
             raise ValueError(f'needs the key "{self.key}", which says what kind it is')
         name = str(name)
-        if name in self.own:
+        if self.named(name):
             return self._suiting(name, value).model_validate(value)
         thing = self.adopted(_named(name))
         if thing is None:
@@ -96,19 +114,19 @@ class Kinds:
         return thing.with_keys(keys) if isinstance(thing, self.base) else thing.from_keys(keys)
 
     def _suiting(self, name: str, keys: Mapping[str, Any]) -> Any:
-        able = sorted(self.own[name], key=lambda kind: not hasattr(kind, "suits"))
+        able = sorted(self.named(name), key=lambda kind: not hasattr(kind, "suits"))
         return next((k for k in able if not hasattr(k, "suits") or k.suits(keys)), able[0])
 
     def sharing(self, kind: Any, keys: Mapping[str, Any]) -> Any:
         """`kind`, or another of our classes with its name that `suits` these keys better."""
         name = kind.model_fields[self.key].default
-        general = kind in self.own.get(name, ()) and not hasattr(kind, "suits")
+        general = kind in self.named(name) and not hasattr(kind, "suits")
         return self._suiting(name, keys) if general else kind
 
     def name_of(self, value: Any) -> str:
         """The name under which `value` is saved. It is never that of a base class."""
         identity, stated = value.identity(), getattr(value, self.key, None)
-        if identity in self.own.get(str(stated), ()):
+        if identity in self.named(str(stated)):
             return str(stated)
         for names in (lambda: REGISTERED, _installed):
             for name in names():
@@ -154,10 +172,17 @@ def family_of(value: Any) -> Kinds | None:
     return next((kinds for kinds in FAMILIES if isinstance(value, kinds.base)), None)
 
 
-def own_classes(package: str, base: type) -> list[Any]:
-    """The classes in the modules of `package` that derive from `base` and are not abstract."""
+def own_classes(package: str, base: type, wanted: Callable[[str], bool] | None = None) -> list[Any]:
+    """The classes in the modules of `package` that derive from `base` and are not abstract.
+
+    A module whose source is not `wanted` is passed over, and so is not imported.
+    """
     found: list[Any] = []
-    for entry in pkgutil.iter_modules(import_module(package).__path__):
+    (folder,) = import_module(package).__path__
+    for entry in pkgutil.iter_modules([folder]):
+        file = Path(folder, f"{entry.name}.py")
+        if wanted and file.is_file() and not wanted(file.read_text(encoding="utf-8")):
+            continue
         module = import_module(f"{package}.{entry.name}")
         found += [
             value

@@ -1,5 +1,6 @@
 """The `bayestrial` command."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -58,4 +59,9 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
-    sys.exit(run(sys.argv[1:]))
+    # Imports make many objects and no garbage, so collecting less often, and not on the way out,
+    # saves a tenth of a short command.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -11,6 +11,7 @@ import pytest
 from support import ROOT
 
 import bayestrial as bt
+from bayestrial.registry import FAMILIES
 
 PAGE = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
 SOURCE = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
@@ -117,3 +118,9 @@ def test_the_check_finds_a_design_that_hides_its_past():
             decisions.set(states.treated > 0, "odd", int(len(states) > 1), "Give {dose:dose}.")
 
     assert not bt.check_design(Forgetful(doses=[1, 2], target=0.3, max_patients=6)).passed
+
+
+def test_the_quick_search_for_a_name_finds_all_its_classes():
+    assert bt.Trial and len(FAMILIES) > 5  # importing it defines every family
+    for family in FAMILIES:
+        assert {name: family.named(name) for name in family.own} == family.own
