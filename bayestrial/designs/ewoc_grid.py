@@ -68,11 +68,17 @@ class TwoDrugEWOC(EWOC):
         informed = begun | bool(states.unlisted)
         self._give(states, decisions, informed, candidates, "within reach")
         safe, risk = (
-            self.admissible(states, decisions)[:, start],
+            super().admissible(states, decisions)[:, start],
             decisions.p_above(self.limit)[:, start],
         )
         starts, control = ~begun & (safe | ~informed), Choice(safe, *_CONTROL)
         decisions.set(starts, "start", start, _START, at=start, risk=risk, control=control)
+
+    def admissible(self, states: States, decisions: Decisions) -> Array:
+        """A rule that selects the MTD keeps to the combinations tried, if any is safe enough."""
+        safe = super().admissible(states, decisions)
+        tried = safe & (states.patients > 0)
+        return np.where((decisions.final & tried.any(axis=1))[:, None], tried, safe)
 
     def select(self, states: States, decisions: Decisions, where: Array) -> None:
         tried = (states.patients > 0) & states.open
@@ -88,7 +94,7 @@ class TwoDrugEWOC(EWOC):
         self, states: States, decisions: Decisions, where: Array, candidates: Array, among: str
     ) -> None:
         mean, risk = decisions.estimates.mean, decisions.p_above(self.limit)
-        safe = candidates & self.admissible(states, decisions)
+        safe = candidates & super().admissible(states, decisions)
         most = mean.max(axis=1, keepdims=True, where=safe, initial=0)
         best, other = best_of(np.minimum(mean, most - TIE), safe)
         at = np.where(best == NO_DOSE, best_of(-risk, candidates)[0], best)
@@ -108,7 +114,7 @@ class TwoDrugEWOC(EWOC):
             "p_underdose": below,
             "p_target": np.maximum(1 - below - above, 0),
             "p_overdose": above,
-            "within_control": self.admissible(states, decisions),
+            "within_control": super().admissible(states, decisions),
         }
 
     def figure_labels(self) -> dict[str, str]:

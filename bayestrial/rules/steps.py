@@ -134,9 +134,12 @@ class MaxStep(StepLimit):
         return reach if self.increase is None else reach & within_increase(design, self.increase)
 
     def describe(self, design: Setting) -> str:
-        most = [plural(self.doses, "dose")] if self.doses else []
+        grid, base = bool(design.space.drugs), ANCHORS[self.above]
+        base = "any combination tried" if grid and self.above == "highest_tried" else base
+        steps = plural(self.doses or 0, "level" if grid else "dose") + " over both drugs" * grid
+        most = [steps] if self.doses else []
         most += [f"{100 * self.increase:g}% of that dose"] if self.increase else []
-        return f"A step up from {ANCHORS[self.above]} is at most {' and '.join(most)}."
+        return f"A step up from {base} is at most {' and '.join(most)}."
 
 
 class NoSkippingDown(DoseRule):

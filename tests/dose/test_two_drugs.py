@@ -232,6 +232,12 @@ def test_data_on_one_drug_alone_can_bar_the_start():
     assert found.stop and found.dose is None
 
 
+def test_a_rule_selects_among_the_combinations_tried():
+    design = BLRM.replace(max_patients=6, rules=[{"rule": "most_likely_on_target"}])
+    found = design.next("3+400NNN 3+600NNN")
+    assert found.stop and found.dose == [3, 600] and "most likely" in found.reason
+
+
 def test_a_tie_between_like_drugs_goes_to_less_of_the_first():
     like = MODEL.replace(drugs=dict.fromkeys("AB", MODEL.drugs["A"]))
     found = BLRM.replace(doses={"A": [1, 2], "B": [1, 2]}, model=like).next("1+1NNN")
