@@ -40,6 +40,17 @@ bench: $(VENV)/ready
 	$(BIN)/python -m compileall -q bayestrial
 	for script in tests/benchmarks/bench_*.py; do $(BIN)/python $$script || exit; done
 
+# The manual as a site, in build/docs. Any warning, such as a broken link, is an error.
+.PHONY: docs docs-output
+docs: $(VENV)/ready
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	$(BIN)/sphinx-build -q --fail-on-warning --fresh-env -c docs/site -d build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
+
+# Run the manual's examples, and put what they print and draw into its pages.
+docs-output: $(VENV)/ready
+	$(BIN)/python tests/manual_examples.py $(PAGES)
+
 # Each reader in turn, for FUZZ_SECONDS. An input that fails is saved in .fuzz/.
 FUZZ_SECONDS ?= 180
 .PHONY: fuzz

@@ -20,7 +20,7 @@ def validate_command(
 ) -> Result:
     """Recompute the figures that the worked trials' protocols and some papers print.
 
-    The exit status is 3 if any differs, other than by a known error in the document.
+    The exit status is 3 if any differs, unless that difference and its reason are on record.
 
     Example: bayestrial validate --output validation.txt
     """

@@ -15,6 +15,7 @@ from bayestrial.files.toml import read_toml
 from bayestrial.spec import Positive, Spec
 
 Label = int | float | str
+Kind = Literal["published", "test case", "setting"]
 BLANK = ""
 
 _ROUNDED = re.compile(r"(?P<digits>-?\d+(\.\d+)?)(?P<percent>%?)")
@@ -60,6 +61,7 @@ class Series(Spec):
     printed: bool | int | float | str | list[Any]
     exact: Any = None
     error: str = ""
+    not_reproduced: str = ""
     tolerance: Positive | None = None
     simulated_trials: int | None = Field(None, ge=1)
     complement: bool = False
@@ -68,8 +70,10 @@ class Series(Spec):
     def _well_formed(self) -> Self:
         if self.columns and not self.rows:
             raise ValueError("columns need rows; give a single list of figures as rows")
-        if self.error and self.exact is None:
-            raise ValueError("a known error needs the exact figure to match; add exact")
+        if self.error and self.not_reproduced:
+            raise ValueError("give error or not_reproduced, and not both")
+        if (self.error or self.not_reproduced) and self.exact is None:
+            raise ValueError("a known difference needs the exact figure to match; add exact")
         if not any(self.cells()):
             raise ValueError("every printed figure is blank; give one")
         return self
@@ -128,7 +132,15 @@ class Exhibit(Computation):
     """A table or passage of the document, at the place that `where` names."""
 
     where: str
+    test_case: bool = False
     figures: tuple[Series, ...] = Field(min_length=1)
+
+    @property
+    def kind(self) -> Kind:
+        """What an agreement shows: a printed result, a case that is not printed, or an input."""
+        if self.compute == "settings":
+            return "setting"
+        return "test case" if self.test_case else "published"
 
 
 class Published(Spec):

@@ -10,13 +10,24 @@ import pandas as pd
 
 from bayestrial.results import Block, Grid, Heading, Result, Text
 from bayestrial.text import plural, rounded
-from bayestrial.validation.published import Stated
+from bayestrial.validation.published import Kind, Stated
 from bayestrial.validation.verdicts import Figure, Verdict, is_number
 
 _COUNTED: dict[Verdict, str] = {
     "agrees": "agree",
     "known error": "known_errors",
+    "not reproduced": "not_reproduced",
     "FAILED": "failed",
+}
+_KINDS: dict[Kind, str] = {
+    "published": "published",
+    "test case": "test_cases",
+    "setting": "settings",
+}
+_KIND_NAMES: dict[Kind, str] = {
+    "published": "Published figures, recomputed",
+    "test case": "Test cases, from a stated rule or another program",
+    "setting": "Settings, read back from the trial file",
 }
 
 
@@ -52,8 +63,16 @@ class Validation(Result):
 
     @property
     def counts(self) -> dict[str, int]:
-        """The number of figures with each verdict."""
-        return _counts([figure for document in self.documents for figure in document.figures])
+        """The number of comparisons, by verdict and by kind.
+
+        `figures` is all of them. The verdicts are `agree`, `known_errors`, `not_reproduced` and
+        `failed`. The kinds are `published` figures, of which `published_agree`; `test_cases`; and
+        `settings`, which are only read back from a trial file.
+        """
+        return _counts(self._figures())
+
+    def _figures(self) -> list[Figure]:
+        return [figure for document in self.documents for figure in document.figures]
 
     @property
     def passed(self) -> bool:
@@ -62,7 +81,9 @@ class Validation(Result):
     @property
     def table(self) -> pd.DataFrame:
         """A row for each figure. Each names the versions, so that a CSV file stands alone."""
-        return pd.DataFrame(self._rows(), dtype=object).assign(versions=self._versions())
+        table = pd.DataFrame(self._rows(), dtype=object)
+        kinds = table.pop("kind")  # last, so that the earlier columns keep their places
+        return table.assign(versions=self._versions(), kind=kinds)
 
     def _rows(self) -> list[dict[str, Any]]:
         return [
@@ -76,6 +97,7 @@ class Validation(Result):
                 "exact": figure.exact and figure.exact.value,
                 "verdict": figure.verdict,
                 "note": figure.note,
+                "kind": figure.kind,
             }
             for document in self.documents
             for figure in document.figures
@@ -99,17 +121,10 @@ class Validation(Result):
         return ", ".join(f"{name} {version}" for name, version in self.versions.items())
 
     def blocks(self) -> list[Block]:
-        counts = self.counts
-        summary = (
-            f"Validation {'passed' if self.passed else 'FAILED'}: of "
-            f"{plural(counts['figures'], 'figure')}, {counts['agree']} agreed, "
-            f"{counts['known_errors']} showed a known error in the document, and "
-            f"{counts['failed']} failed."
-        )
-        by_document = [{"document": d.name, **_counts(d.figures)} for d in self.documents]
         blocks: list[Block] = [
-            Text(summary, "lead"),
-            Grid(pd.DataFrame(by_document)),
+            Text(_summary(self.counts), "lead"),
+            _by_kind(self._figures()),
+            _by_document(self.documents),
             Text(f"Versions: {self._versions()}."),
             Text(f"Figures from {self.folder}, with seed {self.seed}."),
         ]
@@ -128,7 +143,40 @@ class Validation(Result):
 
 def _counts(figures: list[Figure]) -> dict[str, int]:
     verdicts = Counter(figure.verdict for figure in figures)
-    return {"figures": len(figures)} | {key: verdicts[word] for word, key in _COUNTED.items()}
+    kinds = Counter(figure.kind for figure in figures)
+    return {
+        "figures": len(figures),
+        **{key: verdicts[verdict] for verdict, key in _COUNTED.items()},
+        **{key: kinds[kind] for kind, key in _KINDS.items()},
+        "published_agree": sum(f.kind == "published" and f.verdict == "agrees" for f in figures),
+    }
+
+
+def _summary(counts: dict[str, int]) -> str:
+    """The verdict, and what it rests on."""
+    failed = counts["failed"]
+    verdict = f"FAILED in {plural(failed, 'comparison')}" if failed else "passed"
+    if not counts["published"]:
+        return f"Validation {verdict}. No published figure was recomputed."
+    return (
+        f"Validation {verdict}. Of {plural(counts['published'], 'published figure')} recomputed, "
+        f"{counts['published_agree']} agreed."
+    )
+
+
+def _by_kind(figures: list[Figure]) -> Grid:
+    rows = [
+        {"compared": name, **_counts([figure for figure in figures if figure.kind == kind])}
+        for kind, name in _KIND_NAMES.items()
+    ]
+    frame = pd.DataFrame(rows).query("figures > 0")
+    return Grid(frame[["compared", "figures", *_COUNTED.values()]], {"figures": "All"})
+
+
+def _by_document(documents: list[Document]) -> Grid:
+    frame = pd.DataFrame([{"document": d.name, **_counts(d.figures)} for d in documents])
+    differences = [key for verdict, key in _COUNTED.items() if verdict != "agrees"]
+    return Grid(frame[["document", *_KINDS.values(), *differences]])
 
 
 def _exhibit(where: str, figures: list[Figure]) -> list[Block]:
@@ -144,8 +192,10 @@ def _exhibit(where: str, figures: list[Figure]) -> list[Block]:
         }
         for figure in figures
     ]
+    kind = figures[0].kind
+    caption = where if kind in ("published", None) else f"{where} ({kind}s)"
     return [
-        Grid(pd.DataFrame(rows), caption=where),
+        Grid(pd.DataFrame(rows), caption=caption),
         *(Text(f"[{number}] {note}", "note") for number, note in enumerate(notes, 1)),
     ]
 

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -77,7 +78,7 @@ def _document(file: Path, seed: int) -> Document:
     results: dict[str, Any] = {}
     with _without_notes():
         figures = [
-            figure
+            replace(figure, kind=exhibit.kind)
             for exhibit in published.exhibit
             for figure in _figures(exhibit, file.parent, seed, results)
         ]

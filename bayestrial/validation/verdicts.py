@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 from bayestrial.errors import InputError
 from bayestrial.validation.places import values_at
-from bayestrial.validation.published import Cell, Series, Stated
+from bayestrial.validation.published import Cell, Kind, Series, Stated
 
-Verdict = Literal["agrees", "known error", "FAILED"]
+Verdict = Literal["agrees", "known error", "not reproduced", "FAILED"]
 
 STANDARD_ERRORS = 3
 _ROUND_OFF = 1e-12
@@ -16,7 +16,7 @@ _ROUND_OFF = 1e-12
 
 @dataclass(frozen=True)
 class Figure:
-    """One verdict. `note` gives the reason for a known error or a failure."""
+    """One verdict. `note` gives the reason for any difference."""
 
     where: str
     name: str
@@ -26,6 +26,7 @@ class Figure:
     tolerance: float | None = None
     exact: Stated | None = None
     note: str = ""
+    kind: Kind | None = None  # None for a file that could not be read
 
 
 def judge(where: str, series: Series, cell: Cell, content: Any) -> Figure:
@@ -44,6 +45,8 @@ def judge(where: str, series: Series, cell: Cell, content: Any) -> Figure:
         verdict, note = "agrees", ""
     elif exact and series.error:
         verdict, note = "known error", series.error
+    elif exact and series.not_reproduced:
+        verdict, note = "not reproduced", series.not_reproduced
     else:
         note = "The computed figure is not the printed one."
     return Figure(where, cell.fill(series.name), verdict, printed, computed, tolerance, exact, note)

@@ -7,13 +7,14 @@ from importlib.metadata import version
 
 import pandas as pd
 import pytest
-from support import MODELS, paper, reference
+from support import MODELS, ROOT, paper, reference
 
 import bayestrial as bt
 from bayestrial.inference import check
 from bayestrial.validation import run
 
 PROTOCOLS = reference("protocols")
+PAPERS = {file.stem for file in MODELS.glob("*.toml")} - {"contents"}
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +55,7 @@ def test_the_installation_passes_and_says_so_first(installed):
     assert [row for row in found["figures"] if row["verdict"] == "FAILED"] == []
     assert installed.passed and str(installed).startswith("Validation passed")
     trials = {file.parent.name for file in MODELS.glob("*/trial.toml")}
-    assert {row["document"] for row in found["documents"]} == trials | {"papers"}
+    assert {row["document"] for row in found["documents"]} == trials | PAPERS
     assert found["versions"]["pymc"] == version("pymc")
     assert f"bayestrial {version('bayestrial')}" in str(installed).split("=====")[0]
     assert column(installed, "sshht", "The final result, sampled", "computed") == [5, True]
@@ -64,9 +65,42 @@ def test_known_errors_give_the_reason_and_the_exact_figure(installed):
     known = installed.table.query("verdict == 'known error'")
     assert known["note"].str.len().min() > 20
     assert (abs(known["printed"] - known["computed"]) > known["tolerance"]).all()
-    (stop,) = known.query("printed == 0.613").itertuples()
+
+
+def test_seludex_table_4_is_not_reproduced_and_is_not_called_an_error(installed):
+    table = installed.table
+    in_table_4 = table["document"].str.startswith("seludex") & table["where"].str.match("Table 4")
+    assert set(table["verdict"][in_table_4]) == {"agrees", "not reproduced"}
+    assert "not reproduced" not in set(table["verdict"][~in_table_4])
+    (stop,) = table.query("printed == 0.613 and verdict == 'not reproduced'").itertuples()
     assert stop.exact == PROTOCOLS["seludex"]["table_4"]["adult"][3]["exact"][3]
-    assert "do not follow from the design" in str(installed)
+    assert "does not state its model or prior" in stop.note
+
+
+def test_settings_and_test_cases_are_counted_apart_from_published_figures(installed):
+    counts, table = installed.counts, installed.table
+    assert counts["figures"] == counts["published"] + counts["test_cases"] + counts["settings"]
+    assert counts["figures"] == counts["agree"] + counts["known_errors"] + counts["not_reproduced"]
+    assert set(table["kind"][table["where"].str.endswith("the design as stated")]) == {"setting"}
+    assert set(table["kind"][table["document"] == "fhcc-2186-marrow"]) == {"test case"}
+    claim = f"Of {counts['published']} published figures recomputed, {counts['published_agree']} "
+    assert claim in str(installed)
+    assert "No published figure was recomputed" in str(bt.validate(MODELS / "fhcc-2186-marrow"))
+
+
+def test_the_readme_and_the_manual_give_the_counts_of_a_run(installed):
+    counts = installed.counts
+    for page in ("README.md", "docs/validation.md"):
+        text = " ".join((ROOT / page).read_text(encoding="utf-8").split())
+        assert f"{counts['published']} published figures" in text
+        assert f"{counts['published_agree']} agree" in text
+
+
+def test_the_new_designs_figures_are_those_of_the_reference(installed):
+    ranks = reference("efficacy-and-two-drugs")["boin12"][0]["expected"].values()
+    assert column(installed, "boin12", "Table 3") == [r for row in ranks for r in row if r]
+    bounds = reference("phase-2")["bop2"][0]["expected"]["stop_if_at_most"]
+    assert column(installed, "phase-2", "Zhou") == bounds
 
 
 @pytest.mark.parametrize(("group", "table"), [("adult", "Table 6"), ("paediatric", "Table 7")])
@@ -148,7 +182,7 @@ def test_a_lost_folder_fails(cli, copy):
     shutil.copy(MODELS / "contents.toml", folder)
     lost = {row["document"] for row in failures(cli("validate", folder, "--format", "json"))}
     trials = {file.parent.name for file in MODELS.glob("*/trial.toml")}
-    assert lost == trials - {"bmtctn-0903"} | {"papers"}
+    assert lost == trials - {"bmtctn-0903"} | PAPERS
 
 
 def test_an_installation_must_list_its_contents(copy, monkeypatch):

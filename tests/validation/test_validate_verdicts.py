@@ -61,6 +61,12 @@ def test_a_known_error_needs_a_reason_and_the_exact_figure(computed, error, verd
     assert figure({"x": computed}, printed="0.6", exact="0.6641", error=error).verdict == verdict
 
 
+def test_a_figure_that_is_not_reproduced_must_still_match_the_exact_one():
+    keys = {"printed": "0.613", "exact": "0.360", "not_reproduced": "the prior is inferred"}
+    verdicts = [figure({"x": computed}, **keys).verdict for computed in (0.3602, 0.37, 0.613)]
+    assert verdicts == ["not reproduced", "FAILED", "FAILED"]
+
+
 def test_a_span_of_rows_must_all_be_there_and_agree():
     assert figure(LOOKS, "looks/n=2..3/events", printed=2).verdict == "agrees"
     assert figure(LOOKS, "looks/n=2..4/events", printed=2).computed == [2, 2, 3]
@@ -78,6 +84,8 @@ def test_a_place_that_is_not_there_is_refused(place):
     ("keys", "message"),
     [
         ({"printed": "1", "error": "a misprint"}, "add exact"),
+        ({"printed": "1", "not_reproduced": "no prior"}, "add exact"),
+        ({"printed": "1", "exact": "2", "error": "a", "not_reproduced": "b"}, "not both"),
         ({"printed": [1, 2], "rows": [1, 2, 3]}, "each of the 3 rows"),
         ({"printed": [[1]], "rows": [1], "columns": [1, 2]}, "each of the 2 columns"),
         ({"printed": [1], "columns": [1]}, "columns need rows"),
