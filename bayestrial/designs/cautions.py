@@ -50,8 +50,8 @@ def cautions(
         size = len(cohorts[-1].patients)
         if size < cohorts[-1].planned:
             found.append(
-                f"This goes up after a cohort of {plural(size, 'evaluable patient')}, where the "
-                f"design plans {cohorts[-1].planned}."
+                f"The next dose goes up after a cohort of {plural(size, 'evaluable patient')}, "
+                f"where the design plans {cohorts[-1].planned}."
             )
     return list(dict.fromkeys(found))
 

@@ -33,6 +33,8 @@ class Group(Spec):
 
     Parameters
     ----------
+    design : str, optional
+        `"basket"`. A section with a basket's keys need not say so.
     patients : int, optional
         The planned number of evaluable patients.
     threshold, exchangeable, own_prior : optional

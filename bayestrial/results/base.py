@@ -147,7 +147,11 @@ class Results(Result, Mapping[str, R]):
     def blocks(self) -> list[Block]:
         blocks: list[Block] = [Text(notice, "warning") for notice in self.notices]
         for path, leaf in self.leaves():
-            own = [b for b in leaf.blocks() if not (isinstance(b, Text) and b.text in self.notices)]
+            own = [
+                b
+                for b in leaf.blocks()
+                if not (isinstance(b, Text) and b.text.endswith(self.notices))
+            ]
             blocks += [Heading(section_title(path)), *nested(own)]
         return blocks
 

@@ -16,6 +16,9 @@ from bayestrial.robustness.more_patients import MorePatients
 
 Holder = Literal["data", "prior", "rule", "hold", "pending", "design"]
 
+PRINTED = {"lower": "hpd_lower", "upper": "hpd_upper"}
+"""The JSON has the equal-tailed interval too, but people are shown the one that `fit` shows."""
+
 
 def effective_size(mean: Array, sd: Array) -> float:
     """The patients that a prior is worth: a + b of the beta with a rate's mean and variance."""

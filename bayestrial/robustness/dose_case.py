@@ -198,6 +198,7 @@ class DoseCase(Case):
             "log_evidence": after.log_evidence,
             "p_predictive": checks,
             "least_p_predictive": float(np.fmin.reduce(checks)),
+            **dict(zip(("hpd_lower", "hpd_upper"), after.hpd(level), strict=True)),
         }
 
     def _fragility(self, selecting: bool) -> Fragility | None:

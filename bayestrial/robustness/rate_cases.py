@@ -252,6 +252,8 @@ class QuestionCase(RateCase):
         name, elements = self.subject.variable
         after, before = (self.model.exact(d) for d in (self.data, data_for(self.model, None)))
         lower, upper = self._quantiles(after, np.array([(1 - level) / 2, (1 + level) / 2]))
+        regions = after.regions(level)[name]
+        region = regions[np.arange(len(regions))[elements][0]]
 
         def first(moments: Sequence[Array]) -> list[Array]:
             return [np.ravel(moment)[elements][0] for moment in moments]
@@ -263,6 +265,8 @@ class QuestionCase(RateCase):
             "p_above": self.subject.p_above(),
             "prior_ess": effective_size(*first(before.moments()[name])),
             "log_evidence": self._log_evidence(),
+            "hpd_lower": region[0][0],
+            "hpd_upper": region[-1][1],
         }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.robustness.case import Case
+from bayestrial.robustness.case import PRINTED, Case
 from bayestrial.text import percent, rounded
 
 PRIMARY = "as recorded"
@@ -76,13 +76,13 @@ class AnalysisSets(Result):
         if case.key:
             cells = [case.brief(row[case.key]) for row in self._rows]
             frame[case.key] = pd.Series(cells, dtype=object)
-        what, limit = case.quantity
+        shown = dict.fromkeys(PRINTED.get(name, name) for name in frame)
+        frame, (what, limit) = frame[list(shown)], case.quantity
         labels = {
             "name": "Analysis set",
             "dlts": "DLTs",
-            "lower": f"{percent(self.level)} from",
             "hpd_lower": f"{percent(self.level)} HPD from",
-            **dict.fromkeys(["upper", "hpd_upper"], "to"),
+            "hpd_upper": "to",
             "p_mtd": "P(MTD)",
             "p_above": f"P(rate > {limit or 0:g})",
         }

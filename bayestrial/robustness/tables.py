@@ -8,6 +8,7 @@ import pandas as pd
 from bayestrial.designs.recommendation import dose_label, informed
 from bayestrial.planning.grid import shown
 from bayestrial.results import Block, Grid, Text
+from bayestrial.robustness.case import PRINTED
 from bayestrial.robustness.findings import Findings, PriorRow, clear
 from bayestrial.text import percent, rounded
 
@@ -73,10 +74,9 @@ def tables(found: Findings) -> list[Block]:
 def _labels(found: Findings) -> dict[str, str]:
     share, limit = percent(found.level), found.case.quantity[1] or 0
     return {
-        "lower": f"{share} from",
         "hpd_lower": f"{share} HPD from",
         "hdi_lower": f"{share} HDI from",
-        **dict.fromkeys(["upper", "hpd_upper", "hdi_upper", "mean_upper", "p_above_upper"], "to"),
+        **dict.fromkeys(["hpd_upper", "hdi_upper", "mean_upper", "p_above_upper"], "to"),
         **dict.fromkeys(["mean_lower", "p_above_lower"], "from"),
         "prior_mtd": "Prior MTD",
         "model_dose": "Model alone",
@@ -106,7 +106,8 @@ def _grids(found: Findings, rows: list[PriorRow], keys: dict[str, Any], each: st
     table["log_evidence"] = list(map(found.bayes_factor, rows))
     if found.pathways:
         table["pathways_changed"] = [len(row.figures["pathways_changed"]) for row in rows]
-    names = [name for name in rows[0].figures if name not in hidden]
+    printed = (PRINTED.get(name, name) for name in rows[0].figures if name not in hidden)
+    names = list(dict.fromkeys(printed))
     if len(case.doses):
         alone = table.model_dose.tolist() != table.dose.tolist() and table.dose.notna().any()
         first = ["dose", "model_dose"]
