@@ -35,6 +35,12 @@ def entry_dates(table: Table, timings: Sequence[Timing]) -> pd.Series | None:
     return found
 
 
+def date_column(table: Table, column: str) -> str | None:
+    """The column that dates an outcome: its name, or the user's header for it, with `_date`."""
+    names = (f"{name}_date" for name in (column, table.aliases.get(column, column)))
+    return next(filter(table.matching, names), None)
+
+
 @dataclass(frozen=True, eq=False)
 class Cut:
     """The patient table `whole`, as the `table` that it was on `date`.
@@ -177,7 +183,7 @@ class _Cutter:
         harm, passed = harm.astype(bool), elapsed >= (window or np.inf)
         # Days past the window may be the whole follow-up, and not the day of the event.
         doubtful = harm & (days > (window or np.inf)) & (column == "dlt")
-        if self._has(own := f"{column}_date"):
+        if own := date_column(source, column):
             dated = elapsed - self._since(source.dates(own))
             days, doubtful = dated.fillna(days), doubtful & dated.isna()
         later = written.notna() & (days > elapsed)

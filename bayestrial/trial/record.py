@@ -158,7 +158,9 @@ class Record:
         if found is None or self.as_of is None:
             return found
         if _has_dates(rule, table):
-            return found.until(self.as_of)
+            then = found.until(self.as_of)
+            passed = then.days >= self.trial.known_after_days.get(rule.event, float("inf"))
+            return replace(then, complete=then.complete | (then.recorded & passed))
         self.check_start()
         self.check_cut(rule.event)
         return found

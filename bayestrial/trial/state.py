@@ -28,7 +28,7 @@ from bayestrial.response.base import ResponseRule
 from bayestrial.response.reading import has_responses
 from bayestrial.text import listed
 from bayestrial.trial.committee import above, opens, with_chosen_dose
-from bayestrial.trial.cutting import held_back_warning
+from bayestrial.trial.cutting import date_column, held_back_warning
 from bayestrial.trial.phases import check_doses_kept, with_eras, with_phases
 from bayestrial.trial.record import Record
 from bayestrial.trial.safety import Safety, resumed
@@ -289,10 +289,10 @@ class TrialState:
         if table is None or design is None or not design.window_days:
             return
         start = next(filter(table.matching, START_COLUMNS), None)
-        if start and table.matching("dlt_date") and table.matching("dlt"):
+        if start and (dated := date_column(table, "dlt")) and table.matching("dlt"):
             with suppress(InputError):  # only a data cut needs this column to be sound
                 table = table.apart()
-                days = (table.dates("dlt_date") - table.dates(start)).dt.days
+                days = (table.dates(dated) - table.dates(start)).dt.days
                 late = table.flags("dlt").fillna(False) & (days > design.window_days)
                 if late.any():
                     yield (

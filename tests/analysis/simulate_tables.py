@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from simulated_dates import date_outcome, date_seludex, put, start_in_cohorts
 from simulated_draws import TERMS, Draw, adverse_event, name
 from simulated_transplants import bmtctn_0603, bmtctn_0903
 
@@ -54,13 +55,24 @@ def fhcc_2186(draw):
     for row in patients:
         row |= {"rejection": draw.happens(0.12), "severe_gvhd": draw.happens(0.2)}
         row |= {"age": draw.whole(22, 68), "disease": draw.one(["AML", "ALL", "MDS"])}
+    calendar = draw.calendar()
+    start_in_cohorts(calendar, patients, date(2024, 1, 8), window=30)
+    for row in patients:
+        for column, days in {
+            "dlt": (3, 30),
+            "rejection": (28, 84),
+            "severe_gvhd": (20, 95),
+        }.items():
+            date_outcome(row, column, calendar.whole(*days))
     return {"patients": patients}
 
 
 def fhcc_2186_marrow(draw):
     patients = treated([(43, "NNN"), (48, "NTN"), (48, "NNN")])
+    start_in_cohorts(draw, patients, date(2024, 1, 8), window=28)
     for row in patients:
         row["graft_failure"] = row.pop("dlt")
+        date_outcome(row, "graft_failure", draw.whole(21, 28))
     return {"patients": patients}
 
 
@@ -94,10 +106,21 @@ def y90_bc8(draw):
         row["progression_free_at_1_year"] = ends[status] > 365
         row["survival_days"] = min(death, seen)
         row["survival_status"] = "dead" if death <= seen else "alive"
+    calendar = draw.calendar()
+    start_in_cohorts(calendar, patients, date(2022, 1, 10), window=30)
+    for row in patients:
+        date_outcome(row, "dlt", min(calendar.whole(3, 30), row["survival_days"]))
+        date_outcome(row, "response", min(90, row["pfs_days"]))
+        # Both answers have a date: imaging precedes treatment, and a progression ends the year.
+        put(row, "unfavourable", unfavourable_date=row["start_date"])
+        ended = row["start_date"] + timedelta(min(row["pfs_days"], 365))
+        put(row, "progression_free_at_1_year", progression_free_at_1_year_date=ended)
+    for row in organs:
+        put(row, "patient", day=0)
     return {"patients": patients, "organ_doses": organs}
 
 
-def seludex(draw, cohorts, ages, opened, span, mg, pending=0):
+def seludex_group(draw, cohorts, ages, opened, span, mg, pending=0, interaction=1.6):
     patients = treated(cohorts)
     tables = {key: [] for key in ("adverse_events", "dosing", "forms", "concentrations")}
     sites = {"Site A": "UK", "Site B": "UK", "Site C": "UK", "Site D": "Denmark"}
@@ -141,8 +164,10 @@ def seludex(draw, cohorts, ages, opened, span, mg, pending=0):
         for form in ("Baseline", "Treatment", "Adverse events", "Response"):
             done = row["response"] is not None if form == "Response" else draw.happens(0.92)
             tables["forms"].append({"patient": patient, "form": form, "completed": done})
-        tables["concentrations"] += profiles(draw, patient, 75 * mg[row["dose"]] / mg[0])
-    return {"patients": patients} | tables
+        tables["concentrations"] += profiles(
+            draw, patient, 75 * mg[row["dose"]] / mg[0], interaction
+        )
+    return date_seludex(draw.calendar(), {"patients": patients} | tables)
 
 
 def cycle_of(draw, full):
@@ -160,13 +185,13 @@ def cycle_of(draw, full):
     }
 
 
-def profiles(draw, patient, mg):
+def profiles(draw, patient, mg, interaction):
     """One compartment with first-order absorption; the second drug speeds elimination."""
     absorption, elimination = draw.near(1.6, 0.2, 3), draw.near(0.25, 0.15, 3)
     scale, rows = draw.near(20 * mg, 0.25), []
     for period, rate in {
         "alone": elimination,
-        "combined": elimination * draw.near(1.6, 0.1, 3),
+        "combined": elimination * draw.near(interaction, 0.1, 3),
     }.items():
         for hours in (0, 0.5, 1, 2, 4, 6, 8, 12):
             curve = np.exp(-rate * hours) - np.exp(-absorption * hours)
@@ -180,13 +205,39 @@ def seludex_adult(draw):
     # The first four doses are row 10 of the plan's Table 6. The rest are the model's choices.
     finding = [(0, "NT"), (-1, "NN"), (-1, "NN"), (0, "NN"), (0, "NN"), (0, "NN")]
     cohorts = [*finding, (0, "TN"), (0, "NN"), (0, "N")]
-    return seludex(draw, cohorts, (19, 72), date(2024, 1, 8), 80, {-1: 60, 0: 75})
+    return seludex_group(draw, cohorts, (19, 72), date(2024, 1, 8), 80, {-1: 60, 0: 75})
 
 
 def seludex_paediatric(draw):
     # The initial design, up to its first DLT.
     cohorts = [(-1, "NN"), (-1, "NN"), (0, "NT")]
-    return seludex(draw, cohorts, (2, 17), date(2024, 1, 8), 80, {-1: 20, 0: 25}, pending=1)
+    return seludex_group(draw, cohorts, (2, 17), date(2024, 1, 8), 80, {-1: 20, 0: 25}, pending=1)
+
+
+def seludex(draw):
+    """Both groups to their end. The AUC falls enough to open level 1 in the adults alone."""
+    adults = [(0, "NN"), (0, "NN"), (1, "NN"), (1, "NT"), (1, "NN"), (1, "NN")]
+    adults += [(1, "NN"), (1, "TN"), (1, "NN"), (1, "NN"), (1, "N")]
+    children = [(-1, "NN"), (-1, "NN"), (0, "NT"), (0, "NN"), (0, "NN"), (0, "NT")]
+    children += [(0, "NN"), (0, "NN"), (0, "NT"), (0, "NN"), (0, "N")]
+    groups = {
+        "adult": (adults, (19, 72), {0: 75, 1: 90}, 2.0),
+        "paediatric": (children, (2, 17), {-1: 20, 0: 25}, 1.3),
+    }
+    kept = ["cohort", "start_date", "dose", "dlt", "dlt_date", "response", "response_date", "age"]
+    patients, samples = [], []
+    for number, (group, (cohorts, ages, mg, interaction)) in enumerate(groups.items(), 2):
+        own = Draw(*draw.stream, number)
+        tables = seludex_group(own, cohorts, ages, date(2024, 1, 8), 65, mg, 0, interaction)
+        names = {
+            row["patient"]: name(len(patients) + n) for n, row in enumerate(tables["patients"], 1)
+        }
+        for row in tables["patients"]:
+            patients.append(
+                {"patient": names[row["patient"]], "group": group} | {k: row[k] for k in kept}
+            )
+        samples += [row | {"patient": names[row["patient"]]} for row in tables["concentrations"]]
+    return {"patients": patients, "concentrations": samples}
 
 
 def assessed(draw, starts, rates, pending=0):
@@ -222,6 +273,7 @@ TRIALS = [
     y90_bc8,
     simon,
     basket,
+    seludex,
 ]
 
 

@@ -18,8 +18,12 @@ TERMS = {
 
 
 class Draw:
-    def __init__(self, stream):
-        self.rng = np.random.default_rng([SEED, stream])
+    def __init__(self, *stream):
+        self.stream, self.rng = stream, np.random.default_rng([SEED, *stream])
+
+    def calendar(self):
+        """A stream for the dates, so that they move no other draw."""
+        return Draw(*self.stream, 1)
 
     def happens(self, chance):
         return bool(self.rng.random() < chance)

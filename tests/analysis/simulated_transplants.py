@@ -102,7 +102,12 @@ def bmtctn_0603(draw):
             if VISITS[visit] <= last and draw.happens(0.95):
                 value = draw.whole(0, 4) if failed else donor_percent(draw)
                 tables["chimerism"].append(
-                    {"patient": patient, "visit": visit, "donor_percent": value}
+                    {
+                        "patient": patient,
+                        "visit": visit,
+                        "day": VISITS[visit],
+                        "donor_percent": value,
+                    }
                 )
     return tables
 
@@ -119,6 +124,7 @@ def matched_on(draw):
 def bmtctn_0903(draw):
     keys = ("patients", "counts", "transfusions", "adverse_events", "infections", "visits")
     tables = {key: [] for key in (*keys, "deviations", "registry", "controls")}
+    calendar = draw.calendar()
     for number, start in enumerate(draw.days(date(2022, 5, 2), 1150, 15), 1):
         patient = name(number)
         days, dates = course(draw, start, min((date(2026, 1, 5) - start).days, 740), 0.15)
@@ -146,12 +152,14 @@ def bmtctn_0903(draw):
         transplant_tables(draw, tables, patient, start, last)
         for visit, day in VISITS.items():
             if day <= last:
-                tables["visits"].append({"patient": patient, "visit": visit} | visit_of(draw, day))
+                seen = {"patient": patient, "visit": visit, "day": day}
+                tables["visits"].append(seen | visit_of(draw, day))
         if draw.happens(0.25):
             what = draw.one(
                 ["Visit outside its window", "Sample not collected", "Prophylaxis given late"]
             )
-            tables["deviations"].append({"patient": patient, "description": what})
+            day = calendar.whole(1, min(last, 365))
+            tables["deviations"].append({"patient": patient, "day": day, "description": what})
     for number in range(1, 401):
         nrm = draw.happens(0.14)
         outcomes = {"nrm_by_day_100": nrm, "alive_at_day_180": not nrm and draw.happens(0.85)}
@@ -162,7 +170,7 @@ def bmtctn_0903(draw):
         for control in sorted(alike, key=lambda c: abs(c["age"] - row["age"]))[:4]:
             if abs(control["age"] - row["age"]) <= 10:
                 free.remove(control)
-                pair = {"patient": row["patient"], "control": control["patient"]}
+                pair = {"patient": row["patient"], "control": control["patient"], "day": 0}
                 tables["controls"].append(pair | control | pair)
     return tables
 
