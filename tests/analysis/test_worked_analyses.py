@@ -17,13 +17,13 @@ from bayestrial.trial.trial import Trial, load
 
 REAL = {"sshht", "neuenschwander"}
 SIMULATED = sorted({path.parent.name for path in MODELS.glob("*/trial.toml")} - REAL)
-ANALYSED = [name for name in SIMULATED if name not in ("fhcc-2186-marrow", "simon", "basket")]
+ANALYSED = [name for name in SIMULATED if load(MODELS / name / "trial.toml").endpoint]
 HIV = MODELS / "bmtctn-0903"
 
 
 def test_the_tables_are_what_the_script_writes(tmp_path):
     simulate_tables.write(tmp_path)
-    for name in SIMULATED:
+    for name in (folder.name for folder in tmp_path.iterdir()):
         kept, made = (
             {path.name: path.read_text() for path in (folder / name).glob("*.csv")}
             for folder in (MODELS, tmp_path)

@@ -165,6 +165,7 @@ def test_the_patient_table_is_never_replaced(tmp_path):
 @pytest.mark.parametrize("name", WORKED)
 def test_every_worked_trial_gives_both_reports(cli, tmp_path, name, patients):
     given = [MODELS / name / "patients.csv"] if patients else ["--trials", 2000]
+    given += ["--group", "adult"] * (name == "seludex")
     found = []
     for path in (tmp_path / "report.html", tmp_path / "report.docx"):
         assert cli("report", MODELS / name / "trial.toml", *given, "-o", path).status == 0

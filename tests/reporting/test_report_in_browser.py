@@ -74,7 +74,9 @@ def test_the_browser_notices_errors_and_requests(page, tmp_path):
 @pytest.mark.parametrize("name", sorted(path.parent.name for path in MODELS.glob("*/trial.toml")))
 def test_each_worked_report_fits_a_printed_page(page, tmp_path, name):
     folder = MODELS / name
-    bt.report(bt.load(folder / "trial.toml"), folder / "patients.csv", tmp_path / "report.html")
+    trial = bt.load(folder / "trial.toml")
+    trial = trial.for_group("adult") if trial.group else trial
+    bt.report(trial, folder / "patients.csv", tmp_path / "report.html")
     page.open(tmp_path / "report.html")
     size = {"width": 643, "height": 900, "deviceScaleFactor": 1, "mobile": False}  # 170 mm
     page.call("Emulation.setDeviceMetricsOverride", **size)
