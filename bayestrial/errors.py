@@ -10,7 +10,7 @@ log = logging.getLogger("bayestrial")
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place and the mend."""
+    """Input that cannot be used. The message says where it is, and how to correct it."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -24,7 +24,7 @@ TRUE_RATES = 200
 TRIALS = 10_000_000
 
 
-def at_most(count: float, limit: int, what: str, mend: str = "") -> None:
+def at_most(count: float, limit: int, what: str, remedy: str = "") -> None:
     """Refuse `count` of `what` when it is past `limit`."""
     if count > limit:
-        raise InputError(f"{count:,.0f} {what} is past the limit of {limit:,}. {mend}".strip())
+        raise InputError(f"{count:,.0f} {what} is past the limit of {limit:,}. {remedy}".strip())

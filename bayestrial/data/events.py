@@ -47,7 +47,18 @@ class Counts(Spec):
 
     @classmethod
     def in_order(cls, outcomes: Iterable[bool | int | None]) -> "Counts":
-        """Counts from each patient's outcome in order of treatment: 1, 0, or None if pending."""
+        """Make counts from each patient's outcome, and keep their order.
+
+        Parameters
+        ----------
+        outcomes : iterable
+            In order of treatment: 1 for an event, 0 for none, or None if pending.
+
+        Returns
+        -------
+        Counts
+            The totals, with their `sequence` and the `pending` patients.
+        """
         sequence = list(outcomes)
         events, others, _ = map(sequence.count, _OUTCOMES)
         pending = [f"patient {n}" for n, outcome in enumerate(sequence, 1) if outcome is None]
@@ -55,7 +66,18 @@ class Counts(Spec):
 
     @classmethod
     def by_group(cls, groups: Mapping[str, "Counts"]) -> "Counts":
-        """The total of `groups`, which keeps them."""
+        """Add up several groups' counts, and keep each group's own.
+
+        Parameters
+        ----------
+        groups : dict
+            The `Counts` of each group, by its name.
+
+        Returns
+        -------
+        Counts
+            The totals, with their `groups`.
+        """
         events, patients = _totals(groups)
         pending = tuple(name for group in groups.values() for name in group.pending)
         return cls(events=events, patients=patients, pending=pending, groups=groups)

@@ -111,12 +111,36 @@ class Decisions:
         return self._evidence.final(where)
 
     def p_above(self, limit: float, event: Any = "dlt") -> Array:
-        """P(the rate of `event` > `limit`) as (trial, dose), if the design's `tails` ask for it."""
+        """P(the rate of `event` > `limit`) as (trial, dose), if the design's `tails` ask for it.
+
+        Parameters
+        ----------
+        limit : float
+            The limit on the rate.
+        event : {"dlt", "response"}, default "dlt"
+            The outcome whose rate it is.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each trial and a column for each dose.
+        """
         doses = range(len(self._design.doses))
         return self.tails(*(Tail(dose, limit, event=event) for dose in doses))
 
     def tails(self, *wanted: Tail) -> Array:
-        """Some of the probabilities that the design's `tails` ask for, as (trial, tail)."""
+        """Some of the probabilities that the design's `tails` ask for, as (trial, tail).
+
+        Parameters
+        ----------
+        *wanted : Tail
+            The probabilities to give.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each trial and a column for each tail.
+        """
         asked = self._evidence.tails
         if missing := [tail for tail in wanted if tail not in asked]:
             raise LookupError(f"the design's tails() must include {missing[0]}")
@@ -152,28 +176,83 @@ class Decisions:
         self._says.append(lambda row: words.say(design, row))
 
     def end(self, where: ArrayLike, rule: str, dose: ArrayLike, text: str, **figures: Any) -> None:
-        """End trials, and select `dose`. The arguments are those of `set`."""
+        """End trials, and select a dose.
+
+        Parameters
+        ----------
+        where : numpy.ndarray of bool
+            The trials to which this applies.
+        rule : str
+            The name that `next` gives as `decided_by`.
+        dose : int or numpy.ndarray
+            The position of the dose selected.
+        text : str
+            The reason, as a template for `Words`.
+        **figures
+            The values that fill the template.
+        """
         self.set(where, rule, dose, text, **figures)
         self.ended = self.ended | where
 
     def wait(self, where: ArrayLike, rule: str, dose: ArrayLike, text: str, **figures: Any) -> None:
-        """Hold trials at `dose` with no places. No stop rule selects a dose while they wait."""
+        """Hold trials at `dose` with no places. No stop rule selects a dose while they wait.
+
+        Parameters
+        ----------
+        where : numpy.ndarray of bool
+            The trials to which this applies.
+        rule : str
+            The name that `next` gives as `decided_by`.
+        dose : int or numpy.ndarray
+            The position of the dose at which the trial waits.
+        text : str
+            The reason, as a template for `Words`.
+        **figures
+            The values that fill the template.
+        """
         self.set(where, rule, dose, text, **figures)
         self.waits = self.waits | where
 
     def abandon(
         self, where: Array, rule: str, text: str, toxic: ArrayLike = 0, **figures: Any
     ) -> None:
-        """End trials with no dose, as the dose `toxic` is too toxic: by default, the lowest."""
+        """End trials with no dose.
+
+        Parameters
+        ----------
+        where : numpy.ndarray of bool
+            The trials to which this applies.
+        rule : str
+            The name that `next` gives as `decided_by`.
+        text : str
+            The reason, as a template for `Words`.
+        toxic : int or numpy.ndarray, default 0
+            The position of the dose that is found too toxic.
+        **figures
+            The values that fill the template.
+        """
         self.end(where, rule, NO_DOSE, text, **figures)
         self.too_toxic = np.where(where, toxic, self.too_toxic)
 
     def restrict(
         self, where: ArrayLike, rule: str, allowed: Array, text: str, **figures: Any
     ) -> None:
-        """Lower a dose that is not `allowed` (trial, dose) to the highest one below it that is.
+        """Lower a dose that is not allowed to the highest one below it that is.
 
-        The other arguments are those of `set`. A trial that has ended stays so.
+        A trial that has ended stays so.
+
+        Parameters
+        ----------
+        where : numpy.ndarray of bool
+            The trials to which this applies.
+        rule : str
+            The name that `next` gives as `decided_by`.
+        allowed : numpy.ndarray of bool
+            A row for each trial and a column for each dose.
+        text : str
+            The reason, as a template for `Words`.
+        **figures
+            The values that fill the template.
         """
         barred = where & (self.dose != NO_DOSE) & ~pick(allowed, self.dose)
         if barred.any():

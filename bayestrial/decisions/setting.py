@@ -205,6 +205,16 @@ class Setting(Spec):
         """The doses that it would be right to select, as a mask. If none is, no dose is right.
 
         This is the true MTD and, in a grid, every other dose in the target interval.
+
+        Parameters
+        ----------
+        truth : Truth
+            The scenario, with its true `dlt` rate at each dose.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            An entry for each dose.
         """
         mtd = self.true_mtd(truth)
         right = np.arange(len(self.doses)) == mtd
@@ -215,7 +225,18 @@ class Setting(Spec):
         return inside | np.isclose(truth.dlt, truth.dlt[mtd], rtol=0, atol=1e-12)
 
     def overdoses(self, truth: Truth) -> Array:
-        """The doses above the true MTD, as a mask."""
+        """The doses above the true MTD, as a mask.
+
+        Parameters
+        ----------
+        truth : Truth
+            The scenario, with its true `dlt` rate at each dose.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            An entry for each dose.
+        """
         mtd = self.true_mtd(truth)
         if not self.space.drugs or mtd == NO_DOSE:
             return np.arange(len(self.doses)) > mtd

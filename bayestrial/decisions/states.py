@@ -129,7 +129,18 @@ class States(Counted):
         return replace(self, positions=positions, weights=weights)
 
     def at(self, dose: Array) -> tuple[Array, Array]:
-        """The patients and the DLTs at one dose of each trial."""
+        """The patients and the DLTs at one dose of each trial.
+
+        Parameters
+        ----------
+        dose : numpy.ndarray of int
+            The position of a dose, for each trial.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The patients and the DLTs, each with an entry for each trial.
+        """
         return pick(self.patients, dose), pick(self.dlts, dose)
 
     @property

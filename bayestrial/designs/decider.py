@@ -58,10 +58,33 @@ class Decider(Setting, ABC):
         """
 
     def select(self, states: States, decisions: Decisions, where: Array) -> None:
-        """Select a dose in the trials `where`, which are ending, if not the one recommended."""
+        """Select a dose in the trials `where`, which are ending, if not the one recommended.
+
+        Parameters
+        ----------
+        states : States
+            The trials.
+        decisions : Decisions
+            The decisions so far, one for each trial.
+        where : numpy.ndarray of bool
+            The trials to which this applies.
+        """
 
     def admissible(self, states: States, decisions: Decisions) -> Array:
-        """The doses that a rule may choose in place of the design's; by default, none higher."""
+        """The doses that a rule may choose in place of the design's; by default, none higher.
+
+        Parameters
+        ----------
+        states : States
+            The trials.
+        decisions : Decisions
+            The decisions so far, one for each trial.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            A row for each trial and a column for each dose.
+        """
         return self.space.at_or_above.T[decisions.dose]
 
     def own_rules(self) -> Sequence[DoseRule]:
@@ -77,7 +100,20 @@ class Decider(Setting, ABC):
         return ()
 
     def remember(self, before: States, after: States) -> Array:
-        """The memory of `after`, which is one cohort on from `before`."""
+        """The memory of `after`, which is one cohort on from `before`.
+
+        Parameters
+        ----------
+        before : States
+            The trials before the cohort.
+        after : States
+            The same trials after it.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each trial, like that of `first_memory`.
+        """
         return before.memory
 
     def carried(self, memory: Array, positions: Array) -> Array:
@@ -137,7 +173,20 @@ class Decider(Setting, ABC):
         return np.full(len(states), NO_DOSE)
 
     def figures(self, states: States, decisions: Decisions) -> dict[str, Array]:
-        """Columns that `next` and `fit` add to their tables of doses, each as (trial, dose)."""
+        """Columns that `next` and `fit` add to their tables of doses, each as (trial, dose).
+
+        Parameters
+        ----------
+        states : States
+            The trials.
+        decisions : Decisions
+            The decisions so far, one for each trial.
+
+        Returns
+        -------
+        dict
+            The arrays, by the name of the column.
+        """
         return {}
 
     def figure_labels(self) -> dict[str, str]:

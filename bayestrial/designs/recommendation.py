@@ -106,14 +106,20 @@ class Recommendation(Result):
 
     @property
     def outlook(self) -> list[dict[str, Any]] | None:
+        """The `probability` of each `dose` once the pending outcomes are known.
+
+        It is None if they can turn out in too many ways to enumerate.
+        """
         return self.prospect.outlook.doses(self.design)
 
     @property
     def settled(self) -> bool:
+        """Whether every outcome of the pending patients leads to the same decision."""
         return self.prospect.outlook.settled
 
     @property
     def waiting(self) -> list[dict[str, Any]] | None:
+        """In a time-to-event design, the `days` until each `dose` if no DLT occurs."""
         return self.prospect.waiting
 
     @property
@@ -205,12 +211,12 @@ class Recommendation(Result):
         return [*said, *conduct.remarks, *self.data.remarks()]
 
     def blocks(self) -> list[Block]:
-        share = f"{100 * self.level:g}%"
+        coverage = f"{100 * self.level:g}%"
         labels = {
             "dose": dose_label(self.design),
             "dlts": "DLTs",
             "plugin": "Plug-in",
-            "hpd_lower": f"{share} HPD from",
+            "hpd_lower": f"{coverage} HPD from",
             "hpd_upper": "to",
             "p_above_target": f"P(rate > {self.design.target:g})",
             "p_predictive": "P(so many DLTs)",

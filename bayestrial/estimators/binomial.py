@@ -32,7 +32,7 @@ def one_sided_p(events: int, patients: int, benchmark: float, higher: bool, test
     return float(special.ndtr((patients * benchmark - events) / spread))
 
 
-def share(count: float, total: float) -> str:
+def count_and_percent(count: float, total: float) -> str:
     """As in "3/12 (25%)". A percentage is never rounded to 0 or 100."""
     if not total:
         return "0/0"

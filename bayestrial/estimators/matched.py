@@ -14,7 +14,7 @@ from bayestrial.estimators.base import (
     pending_note,
     samples,
 )
-from bayestrial.estimators.binomial import share
+from bayestrial.estimators.binomial import count_and_percent
 from bayestrial.estimators.matching import Matching
 from bayestrial.estimators.proportion import Binary, p_text
 from bayestrial.estimators.selection import Tables
@@ -188,8 +188,8 @@ class MatchedResult(Result):
     def _sentence(self, row: pd.Series) -> str:
         opening = f"{self.endpoint.by} {row['group']}: " if self.endpoint.by else ""
         counts = (
-            f"{opening}{share(row['events'], row['patients'])} of patients, and "
-            f"{share(row['control_events'], row['controls'])} of their controls"
+            f"{opening}{count_and_percent(row['events'], row['patients'])} of patients, and "
+            f"{count_and_percent(row['control_events'], row['controls'])} of their controls"
         )
         if math.isnan(row["p_value"]):
             return f"{counts}. There is no test: no matched set holds both outcomes."

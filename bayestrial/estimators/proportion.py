@@ -20,7 +20,7 @@ from bayestrial.estimators.base import (
     questions,
     samples,
 )
-from bayestrial.estimators.binomial import Test, exact_limits, one_sided_p, share
+from bayestrial.estimators.binomial import Test, count_and_percent, exact_limits, one_sided_p
 from bayestrial.estimators.selection import Cell, Tables, overlap
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.question import Question
@@ -233,7 +233,8 @@ class ProportionResult(Result):
         if not row["patients"]:
             return f"{opening}No patient has an outcome yet."
         text = (
-            f"{opening}{share(row['events'], row['patients'])}, with {percent(spec.level)} "
+            f"{opening}{count_and_percent(row['events'], row['patients'])}, with "
+            f"{percent(spec.level)} "
             f"limits {rounded(row['lower'])} to {rounded(row['upper'])}."
         )
         if spec.benchmark is None:

@@ -39,6 +39,7 @@ class BasketFit(Fit):
 
     @cached_property
     def state(self) -> BasketState:
+        """Each group's exact posterior and decision, as `monitor` gives them."""
         return BasketState(self.subject, self.data, self.level)
 
     @property

@@ -47,6 +47,7 @@ class Check:
 
     @property
     def failures(self) -> list[str]:
+        """Each criterion that the draws fail, in words."""
         tests = {
             f"the draws differ from the exact posterior by {self.max_z:.1f} standard errors": (
                 self.max_z <= MOST_ERRORS
@@ -59,6 +60,7 @@ class Check:
 
     @property
     def passed(self) -> bool:
+        """Whether the draws meet every criterion."""
         return not self.failures
 
     def to_dict(self) -> dict[str, Any]:
@@ -95,9 +97,11 @@ def check_sample(idata: "xr.DataTree", summary: pd.DataFrame, exact: Posterior) 
         gaps.append(beyond(summary["mean"][[name]].to_numpy() - np.ravel(mean), name, 0) / error)
     for name, cdf in exact.cdfs().items():
         draws = idata["posterior"][name].transpose("chain", "draw", ...).to_numpy()
-        for share, value in zip(QUANTILES, np.quantile(draws, QUANTILES, axis=(0, 1)), strict=True):
-            error = np.sqrt(share * (1 - share) / ess[[name]].to_numpy())
-            gaps.append(beyond(np.ravel(cdf(value)) - share, name, 1) / error)
+        for probability, value in zip(
+            QUANTILES, np.quantile(draws, QUANTILES, axis=(0, 1)), strict=True
+        ):
+            error = np.sqrt(probability * (1 - probability) / ess[[name]].to_numpy())
+            gaps.append(beyond(np.ravel(cdf(value)) - probability, name, 1) / error)
     varying = summary.sd > 0
     return Check(
         max_z=float(np.abs(np.concatenate(gaps)).max()),

@@ -97,6 +97,7 @@ class DoseFit(Fit):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The warnings of `next` on the same data, and any about the dose selected."""
         return tuple(self._warnings)
 
     @cached_property

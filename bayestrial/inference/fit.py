@@ -125,6 +125,7 @@ class Fit(Result):
 
     @cached_property
     def check(self) -> Check:
+        """How well the draws have converged, and how near they are to the exact posterior."""
         return check_sample(self.idata, self._summary, self.exact)
 
     @property
@@ -192,11 +193,11 @@ class Fit(Result):
 
     @property
     def _labels(self) -> dict[str, str]:
-        share = percent(self.level)
+        coverage = percent(self.level)
         return {
-            "hdi_lower": f"{share} HDI from",
+            "hdi_lower": f"{coverage} HDI from",
             "hdi_upper": "to",
-            "hpd_lower": f"{share} HPD from",
+            "hpd_lower": f"{coverage} HPD from",
             "exact_mean": "Mean",
             "hpd_upper": "to",
             "sd": "SD",

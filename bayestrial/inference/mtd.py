@@ -14,8 +14,8 @@ def continuous_mtd(
     model: Logistic2Curve, posterior: PlanePosterior, data: Outcomes, target: float, level: float
 ) -> dict[str, Any]:
     """The median and equal-tailed interval. The tails are too heavy for a mean."""
-    shares = [0.5, (1 - level) / 2, (1 + level) / 2]
-    median, lower, upper = model.unscaled(posterior.mtd_quantile(shares, target))
+    probabilities = [0.5, (1 - level) / 2, (1 + level) / 2]
+    median, lower, upper = model.unscaled(posterior.mtd_quantile(probabilities, target))
     found = {"median": median, "lower": lower, "upper": upper}
     tried = np.flatnonzero(data.by_dose().patients)
     if not len(tried):
@@ -41,7 +41,7 @@ def likelihood_mtd(model: Logistic2Curve, data: Outcomes, target: float) -> dict
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    # One row for each dose and outcome, since a curve through every share is not separation.
+    # One row for each dose and outcome, since a curve through every proportion is not separation.
     outcome, both = np.repeat([1, 0], len(x)), np.tile(x, 2)
     counts = np.concatenate([dlts, patients - dlts])
     terms = np.column_stack([np.ones(len(both)), both])

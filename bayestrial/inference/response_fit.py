@@ -50,8 +50,8 @@ def _at_one_look(rule: ResponseRule) -> Response:
 
 def p_alike(rates: BetaPosterior, margin: float) -> float:
     """P(independent rates all lie within `margin` of one another), summed over which is lowest."""
-    shares, total = (np.arange(MARGIN_POINTS)[:, None] + 0.5) / MARGIN_POINTS, 0.0
-    for lowest, value in enumerate(rates.quantile(shares).T[..., None]):
+    probabilities, total = (np.arange(MARGIN_POINTS)[:, None] + 0.5) / MARGIN_POINTS, 0.0
+    for lowest, value in enumerate(rates.quantile(probabilities).T[..., None]):
         within = rates.p_above(value) - rates.p_above(np.minimum(value + margin, 1))
         total += np.delete(within, lowest, axis=1).prod(axis=1).mean()
     return min(total, 1.0)

@@ -1,1 +1,1 @@
-"""Generative models, each with a PyMC face and an exact face."""
+"""Generative models, each in PyMC and with an exact posterior."""

@@ -1,4 +1,4 @@
-"""What every model offers: a PyMC face and an exact face of the same posterior."""
+"""What every model offers: one posterior, both as a PyMC model and computed exactly."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -81,7 +81,19 @@ class Model(Spec, ABC):
 
     @abstractmethod
     def exact(self, data: Any) -> Posterior:
-        """The same posterior, in closed form or by quadrature."""
+        """Compute the same posterior with no sampling: in closed form, or by integration.
+
+        Parameters
+        ----------
+        data : Outcomes, Counts or Times
+            The patients, of the kind that the model takes.
+
+        Returns
+        -------
+        Posterior
+            Its `moments()` gives each variable's mean and standard deviation. That of a
+            dose-toxicity model has further figures by dose.
+        """
 
     @abstractmethod
     def describe(self) -> str:

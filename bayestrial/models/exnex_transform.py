@@ -41,6 +41,6 @@ def _coefficients(*inputs: Any) -> tuple[Any, Any, Any]:
 
     weights, *normals = inputs[-3:]
     (centre, spread), (mean, sd) = (rv.owner.op.dist_params(rv.owner) for rv in normals)
-    shares = weights[..., 0] > 0
-    bend = BEND * shares * weights[..., 1] + 1e-9
-    return pt.where(shares, centre, mean), pt.where(shares, spread, sd), bend
+    exchangeable = weights[..., 0] > 0
+    bend = BEND * exchangeable * weights[..., 1] + 1e-9
+    return pt.where(exchangeable, centre, mean), pt.where(exchangeable, spread, sd), bend

@@ -122,22 +122,22 @@ class HazardPosterior(Posterior):
     def curve_moments(self, days: Array) -> dict[str, tuple[Array, Array]]:
         """Survival (day) and incidence (cause, day), in closed form.
 
-        An interval's total hazard is gamma, and each cause's share of it an independent beta. So
+        An interval's total hazard is gamma, and each cause's fraction of it an independent beta. So
         both moments of incidence follow from one pass over the intervals, last to first.
         """
         years, total = self.model.years_within(days), self.shape.sum(axis=0)
         stay, stay2 = ((1 + power * years / self.rate) ** -total for power in (1, 2))
-        share = (self.shape / total)[:, None, :]
-        share2 = share * ((self.shape + 1) / (total + 1))[:, None, :]
+        fraction = (self.shape / total)[:, None, :]
+        fraction2 = fraction * ((self.shape + 1) / (total + 1))[:, None, :]
         first = second = np.zeros((len(self.shape), len(days)))
         for j in reversed(range(len(total))):
             s1, s2 = stay[:, j], stay2[:, j]
             second = (
-                share2[..., j] * (1 - 2 * s1 + s2)
-                + 2 * share[..., j] * (s1 - s2) * first
+                fraction2[..., j] * (1 - 2 * s1 + s2)
+                + 2 * fraction[..., j] * (s1 - s2) * first
                 + s2 * second
             )
-            first = share[..., j] * (1 - s1) + s1 * first
+            first = fraction[..., j] * (1 - s1) + s1 * first
         raw = {"survival": (stay.prod(axis=1), stay2.prod(axis=1)), "incidence": (first, second)}
         return {k: (m, np.sqrt(np.maximum(m2 - m**2, 0))) for k, (m, m2) in raw.items()}
 
@@ -156,8 +156,8 @@ class HazardPosterior(Posterior):
         if cause is None:
             return np.exp(-step.sum(axis=2))
         leaving = np.exp(step - step.cumsum(axis=2)) * -np.expm1(-step)
-        share = hazard[:, self.model.causes.index(cause)] / total
-        return (leaving * share[:, None, :]).sum(axis=2)
+        fraction = hazard[:, self.model.causes.index(cause)] / total
+        return (leaving * fraction[:, None, :]).sum(axis=2)
 
     def p_above(self, limit: float, days: Array, cause: str | None) -> Array:
         """P(survival, or the incidence of `cause`, is above `limit`) at each of `days`."""

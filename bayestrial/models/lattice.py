@@ -123,8 +123,8 @@ def guarded_points(
     frame: Frame, guards: Sequence[Frame], size: int, copy: int
 ) -> tuple[Array, Array]:
     """About `size` points, most in `frame` and some in `guards`, so that no region is missed."""
-    shares = [(frame, 1 - GUARD * len(guards)), *((guard, GUARD) for guard in guards)]
-    return mixed_points([(each, prime_below(int(size * part))) for each, part in shares], copy)
+    portions = [(frame, 1 - GUARD * len(guards)), *((guard, GUARD) for guard in guards)]
+    return mixed_points([(each, prime_below(int(size * part))) for each, part in portions], copy)
 
 
 def fitted_frames(points: Array, log_mass: Array) -> tuple[Array, Array, Array, Array]:

@@ -129,9 +129,9 @@ def _on_halves(
     Half a grid is far less exact than the whole, so the gap between the halves is a bound.
     """
     (even, log_even), (odd, log_odd) = (nodes.expect(tally, features) for nodes, features in halves)
-    share = special.expit(log_odd - log_even)[:, None]
-    means = even + share * (odd - even)
-    lopsided, gap, rim = np.abs(share - 0.5), np.abs(odd - even) / 2, means[:, 2:3]
+    fraction = special.expit(log_odd - log_even)[:, None]
+    means = even + fraction * (odd - even)
+    lopsided, gap, rim = np.abs(fraction - 0.5), np.abs(odd - even) / 2, means[:, 2:3]
     error = np.maximum(gap[:, 3:].max(axis=1, keepdims=True), lopsided) + rim
     moved = gap[:, :2] + 2 * rim * problem.prior.sd  # the parameters' means
     plugin = (moved[:, :1] + moved[:, 1:] * slope_at(means[:, 1:2]) * np.abs(problem.x)) / 4

@@ -77,8 +77,8 @@ class PlanePosterior(DosePosterior):
         mode = self._modes(self._log_slope)
         self._low, high = (self._reach(mode, side) for side in (-1, 1))
         columns = max(160, int((high - self._low).max() / min(0.35, self._narrowest)))
-        mend = "The prior is too wide to integrate; narrow it."
-        limits.at_most(columns * len(mode), limits.QUADRATURE_NODES, "quadrature nodes", mend)
+        remedy = "The prior is too wide to integrate; narrow it."
+        limits.at_most(columns * len(mode), limits.QUADRATURE_NODES, "quadrature nodes", remedy)
         self._step = (high - self._low) / (columns - 1)
         self._intercept = self._low[:, None] + self._step[:, None] * np.arange(columns)
         log_mass = self._log_density(self._intercept, self._log_slope[:, None])
@@ -141,8 +141,8 @@ class PlanePosterior(DosePosterior):
                 break
         across = 0.3 * sd * (1 - self._prior.correlation**2) ** 0.5
         rows = int((high - low) / min(0.06, across, 0.15 * self._narrowest))
-        mend = "The prior is too extreme to integrate; use standard deviations from 0.01 to 30."
-        limits.at_most(rows * 160, limits.QUADRATURE_NODES, "quadrature nodes", mend)
+        remedy = "The prior is too extreme to integrate; use standard deviations from 0.01 to 30."
+        limits.at_most(rows * 160, limits.QUADRATURE_NODES, "quadrature nodes", remedy)
         return np.linspace(low, high, max(160, rows))
 
     def _below(self, intercept: Array) -> Array:

@@ -67,9 +67,9 @@ class PointPosterior(DosePosterior):
         mean, error : numpy.ndarray
         """
         mass = self.mass.reshape(COPIES, -1)
-        shares = np.maximum(mass.sum(axis=1), 1e-300)
+        portions = np.maximum(mass.sum(axis=1), 1e-300)
         sums = np.einsum("...cp,cp->...c", values.reshape(*values.shape[:-1], *mass.shape), mass)
-        mean, error = pooled(np.moveaxis(sums / shares, -1, 0)[:, None], shares[:, None])
+        mean, error = pooled(np.moveaxis(sums / portions, -1, 0)[:, None], portions[:, None])
         return mean[0], error[0]
 
     @property

@@ -194,14 +194,14 @@ def shared_frames(density: Density, tally: Tally) -> Iterator[tuple[Frame, Array
         yield from ((own, others[rows]) for own, rows in frames_of(density, tally[others], 0))
 
 
-def pooled(values: Array, shares: Array) -> tuple[Array, Array]:
+def pooled(values: Array, portions: Array) -> tuple[Array, Array]:
     """From each copy's estimates (copy, trial, ...), the estimate of all and its stated error.
 
-    `shares` (copy, trial) is each copy's part of the posterior weight.
+    `portions` (copy, trial) is each copy's part of the posterior weight.
     """
-    shares = shares.reshape(*shares.shape, *[1] * (values.ndim - 2))
-    mean = (shares * values).sum(axis=0)
-    variance = ((shares * (values - mean)) ** 2).sum(axis=0) * COPIES / (COPIES - 1)
+    portions = portions.reshape(*portions.shape, *[1] * (values.ndim - 2))
+    mean = (portions * values).sum(axis=0)
+    variance = ((portions * (values - mean)) ** 2).sum(axis=0) * COPIES / (COPIES - 1)
     return mean, STANDARD_ERRORS * np.sqrt(variance)
 
 
@@ -234,8 +234,8 @@ def _in_frame(
         features = np.vstack([*cloud.rates[:, :doses], *past, cloud.parameters])
         found.append(cloud.nodes.expect(tally, features.T))
     means, log_evidence = map(np.array, zip(*found, strict=True))
-    shares = special.softmax(log_evidence, axis=0)
-    mean, error = pooled(means, shares)
+    portions = special.softmax(log_evidence, axis=0)
+    mean, error = pooled(means, portions)
 
     events = len(cloud.rates)
     rates, above = slice(events * doses), slice(events * doses, events * doses + len(tails))
@@ -249,7 +249,8 @@ def _in_frame(
         above=np.clip(mean[:, above], 0, 1),
         log_evidence=np.logaddexp.reduce(log_evidence) - np.log(COPIES),
         response=mean[:, doses : rates.stop] if events > 1 else None,
-        rate_error=np.fmax(rate_error, pooled(plugins[:-1], shares)[1]) + least_error(effort) / 100,
+        rate_error=np.fmax(rate_error, pooled(plugins[:-1], portions)[1])
+        + least_error(effort) / 100,
         tail_error=error[:, above] + least_error(effort),
-        evidence_error=STANDARD_ERRORS * np.sqrt(COPIES) * shares.std(axis=0, ddof=1),
+        evidence_error=STANDARD_ERRORS * np.sqrt(COPIES) * portions.std(axis=0, ddof=1),
     )

@@ -106,8 +106,8 @@ def _edges(curve: SlopeCurve, size: int) -> Array:
     width = np.minimum.accumulate(width - growth) + growth
     width = np.minimum.accumulate((width + growth)[::-1])[::-1] - growth
     panels = np.concatenate([[0], np.cumsum(np.diff(probe) * (1 / width[1:] + 1 / width[:-1]) / 2)])
-    mend = "The prior is too extreme to integrate."
-    limits.at_most(panels[-1] * len(POINTS), limits.QUADRATURE_NODES // 20, "nodes", mend)
+    remedy = "The prior is too extreme to integrate."
+    limits.at_most(panels[-1] * len(POINTS), limits.QUADRATURE_NODES // 20, "nodes", remedy)
     return np.interp(np.linspace(0, panels[-1], int(panels[-1]) + 2), panels, probe)
 
 

@@ -105,8 +105,8 @@ def read_histories(
             for row in table.frame.index[blank & happened]:
                 table.problem(row, column, "is blank, so the event has no time; fill it in")
             for row in table.frame.index[blank & recorded & ~happened]:
-                mend = f'fill it in, or leave "{table.header(event)}" blank while it is pending'
-                table.problem(row, column, f"is blank, so the follow-up has no length; {mend}")
+                remedy = f'fill it in, or leave "{table.header(event)}" blank while it is pending'
+                table.problem(row, column, f"is blank, so the follow-up has no length; {remedy}")
     return Histories(patients.to_numpy(object), recorded, happened, elapsed, began, recorded)
 
 

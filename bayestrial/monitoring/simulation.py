@@ -61,9 +61,9 @@ class Accrual:
         since_entry = patients * looks[:, None] - by_look(entered, entry.ravel())
         for rate in rates:
             with np.errstate(divide="ignore"):
-                share = unit / np.abs(np.log1p(-rate))  # of the window, until the event
-            leaving = entry + window * np.minimum(share, 1)
+                fraction = unit / np.abs(np.log1p(-rate))  # of the window, until the event
+            leaving = entry + window * np.minimum(fraction, 1)
             left = cells(leaving)
             since_exit = by_look(left) * looks[:, None] - by_look(left, leaving.ravel())
-            events = by_look(left[(share <= 1).ravel()])
+            events = by_look(left[(fraction <= 1).ravel()])
             yield patients, events, (since_entry - since_exit) / 12

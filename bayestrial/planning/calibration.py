@@ -32,7 +32,7 @@ _LABELS = {
     "p_stop": "P(stop as too toxic)",
     "p_correct": "Mean P(correct)",
     "worst_p_correct": "Worst",
-    "share_above_mtd": "Share above MTD",
+    "share_above_mtd": "Proportion above MTD",
     "mean_patients": "Patients",
     "error": "Error of a chance",
 }
@@ -82,6 +82,7 @@ class Calibration(Results):
 
     @property
     def design(self) -> Design:
+        """The design with every calibrated value in place."""
         return list(self.values())[-1].design  # type: ignore[attr-defined]
 
     def blocks(self) -> list[Block]:

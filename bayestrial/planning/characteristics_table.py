@@ -52,7 +52,7 @@ def scenario_figures(
 ) -> dict[str, Any]:
     """One scenario's figures, named as in the JSON. `trials` is None unless it was simulated."""
     sums = {key: values[index] / (trials or 1) for key, values in ledger.sums.items()}
-    mtd, share = design.true_mtd(truth), sums["above"] / sums["size"]
+    mtd, proportion = design.true_mtd(truth), sums["above"] / sums["size"]
     size = round(sums["size"] / (1 - sums["dropped"]))
     if not design.own_cohorts:
         size = design.max_patients
@@ -75,7 +75,7 @@ def scenario_figures(
         "dlts": sums["dlts"],
         "mean_patients": sums["size"],
         "mean_dlts": sums["all_dlts"],
-        "share_above_mtd": share,
+        "share_above_mtd": proportion,
         "sample_size": [
             {"patients": n, "probability": p} for n, p in enumerate(sums["sizes"]) if p
         ],
@@ -109,7 +109,9 @@ def scenario_figures(
     paced = {key: sums[key] for key in _PACED if key in sums}
     figures, counts = figures | paced, counts | {key: key for key in paced}
     about_share = (
-        sums["above_squared"] - 2 * share * sums["above_by_size"] + share**2 * sums["size_squared"]
+        sums["above_squared"]
+        - 2 * proportion * sums["above_by_size"]
+        + proportion**2 * sums["size_squared"]
     )
     errors: dict[str, Any] = {
         **{
@@ -162,6 +164,7 @@ class Characteristics(Result):
 
     @property
     def overall(self) -> pd.DataFrame:
+        """A row for each design and scenario, with the figures that are not by dose."""
         keys = [*self._keys, "method", "true_mtd", *_OVERALL, "dropped", "trials"]
         more = ("mean_responses", "mean_backfill", "mean_days")
         keys += [key for key in more if any(key in row for row in self.rows)]

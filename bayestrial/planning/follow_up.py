@@ -120,23 +120,23 @@ def _by_total(
     for dlts in range(most + 1):
         free = size - dlts
         every = math.comb(window + free - 1, free) <= budget
-        shares = every_share(free, window) if every else extreme_shares(free, window)
-        days = np.pad(shares, ((0, 0), (0, dlts)))
+        splits = every_split(free, window) if every else extreme_splits(free, window)
+        days = np.pad(splits, ((0, 0), (0, dlts)))
         had_dlt = np.broadcast_to(np.arange(size) >= free, days.shape)
         states = as_followed(design, data, had_dlt, days.astype(float))
         advice = advice_of(design.decide(states, quick=True))
-        spans += _spans((dlts,), shares.sum(axis=1).tolist(), advice)
+        spans += _spans((dlts,), splits.sum(axis=1).tolist(), advice)
     return tuple(spans), most, math.comb(window + size - 1, size) <= budget
 
 
-def every_share(patients: int, window: int) -> Array:
+def every_split(patients: int, window: int) -> Array:
     """Every way for `patients` to have from 1 to `window` days each, in falling order."""
     return np.array(
         list(itertools.combinations_with_replacement(range(window, 0, -1), patients)), int
     )
 
 
-def extreme_shares(patients: int, window: int) -> Array:
+def extreme_splits(patients: int, window: int) -> Array:
     """For each total, the most even and the most uneven ways to share it out.
 
     With linear weights, the more uneven the follow-up, the more the likelihood favours low rates.

@@ -67,6 +67,7 @@ class FollowUpPathways(Result):
 
     @cached_property
     def today(self) -> Recommendation:
+        """The recommendation with no further follow-up."""
         return self.design.next(self.data)
 
     def _dose(self, position: int) -> Dose | None:

@@ -61,6 +61,7 @@ class PathwayTable(Result):
 
     @cached_property
     def today(self) -> Recommendation:
+        """The recommendation from which the pathways start."""
         return self.design.next(self.data, level=self.level)
 
     @cached_property

@@ -228,8 +228,8 @@ def _levels(
             places = np.minimum(size, design.capacity(front.states))
         fan, kind = Fan.of(design, places[going], decisions.dlts_so_far[going], fixed)
         rows = finished + np.isfinite(fan.log_ways).sum(axis=1)[kind].sum()
-        mend = _MERGE * can_merge + _FEWER
-        limits.at_most(rows, limits.PATHWAY_ROWS, "or more pathway rows", mend)
+        remedy = _MERGE * can_merge + _FEWER
+        limits.at_most(rows, limits.PATHWAY_ROWS, "or more pathway rows", remedy)
         parent, outcome = np.nonzero(np.isfinite(fan.log_ways)[kind])
         counts, log_ways = (part[kind[parent], outcome] for part in fan)
         front, dose = front[going[parent]], decisions.dose[going[parent]]

@@ -114,9 +114,9 @@ class Basket(ResponseRule):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key, mend in _NOT_FOR_BASKETS.items():
+        for key, remedy in _NOT_FOR_BASKETS.items():
             if getattr(self, key) != type(self).model_fields[key].default:
-                raise ValueError(f"a basket trial takes no {key}; {mend}")
+                raise ValueError(f"a basket trial takes no {key}; {remedy}")
         if self.precision_prior and self.spread_sd != 1:
             raise ValueError("give either spread_sd or precision_prior, not both")
         if len({name.casefold() for name in self.groups}) < len(self.groups):

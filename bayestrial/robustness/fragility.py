@@ -86,10 +86,12 @@ class Fragility(Result):
 
     @property
     def changes(self) -> list[dict[str, Any]]:
+        """Each single change that moves the decision, with the decision that it gives."""
         return list(map(self._record, self._singles))
 
     @property
     def example(self) -> list[dict[str, Any]]:
+        """One set of the fewest changes that together move the decision."""
         return list(map(self._record, self._example))
 
     @property
@@ -109,6 +111,7 @@ class Fragility(Result):
 
     @property
     def sentence(self) -> str:
+        """The finding in words."""
         clauses = [
             f"{_any_one(alike)}, {self._says(decision)}."
             for (_, _, decision), alike in self._alike("change", "had", "decision").items()

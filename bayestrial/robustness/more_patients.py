@@ -54,6 +54,7 @@ class MorePatients(Result):
 
     @property
     def sentence(self) -> str:
+        """The finding in words."""
         name = self._design.dose_name(self._design.position(self.dose))
         first, *others = (
             f"{chance(row['p_change'])} after {cohorts}"

@@ -246,7 +246,7 @@ class QuestionCase(RateCase):
         return f"{tail} is {'' if decision else 'not '}above {question.certainty:.3g}"
 
     @abstractmethod
-    def _quantiles(self, after: Any, shares: Array) -> Array: ...
+    def _quantiles(self, after: Any, probabilities: Array) -> Array: ...
 
     def figures(self, level: float) -> dict[str, Any]:
         name, elements = self.subject.variable
@@ -274,8 +274,8 @@ class QuestionCase(RateCase):
 class CountCase(QuestionCase):
     data: Counts
 
-    def _quantiles(self, after: Any, shares: Array) -> Array:
-        return after.quantile(shares)
+    def _quantiles(self, after: Any, probabilities: Array) -> Array:
+        return after.quantile(probabilities)
 
 
 @dataclass(frozen=True)
@@ -284,8 +284,10 @@ class TimeCase(QuestionCase):
 
     data: Times
 
-    def _quantiles(self, after: Any, shares: Array) -> Array:
-        return after.quantile(shares, np.array(self.model.days[:1]), self.subject.cause)[:, 0]
+    def _quantiles(self, after: Any, probabilities: Array) -> Array:
+        return after.quantile(probabilities, np.array(self.model.days[:1]), self.subject.cause)[
+            :, 0
+        ]
 
     @cached_property
     def _outcomes(self) -> list[bool]:

@@ -70,42 +70,52 @@ class Sensitivity(Result):
 
     @property
     def sentence(self) -> str:
+        """The findings in words, as they are printed first."""
         return " ".join(paragraphs(self.findings))
 
     @property
     def held_by(self) -> Holder | None:
+        """What holds the decision: "data", "prior", "rule", "pending", "hold" or "design"."""
         return self.findings.held_by
 
     @property
     def warnings(self) -> list[str]:
+        """The warnings on the decision that is studied."""
         return self.findings.warnings
 
     @property
     def tipping_points(self) -> list[dict[str, Any]]:
+        """Each value of a `setting` at which the decision changes, from `below` to `above`."""
         return [point for along in self.findings.stretches for point in along.tipping_points()]
 
     @property
     def fragility(self) -> Fragility | None:
+        """The changes of outcome that would move the decision, if there is one."""
         return self.findings.fragility
 
     @property
     def next_dose_fragility(self) -> Fragility | None:
+        """The same for the next dose, where the decision is the MTD of a trial that goes on."""
         return self.findings.next_dose_fragility
 
     @property
     def more_patients(self) -> MorePatients | None:
+        """The probability that more cohorts would change the MTD, where that can be computed."""
         return self.findings.more_patients
 
     @property
     def analysis_sets(self) -> AnalysisSets | None:
+        """The decision on each analysis set, if the trial file names any."""
         return self.findings.sets
 
     @property
     def bounds(self) -> pd.DataFrame | None:
+        """With `contaminate`, the least and greatest posterior figures over nearby priors."""
         return None if self.findings.bounds is None else self.findings.bounds.copy()
 
     @property
     def characteristics(self) -> pd.DataFrame | None:
+        """The operating characteristics by prior and scenario, if they were asked for."""
         rows = self.findings.characteristics
         return pd.DataFrame(rows) if rows else None
 
@@ -119,6 +129,7 @@ class Sensitivity(Result):
 
     @property
     def skeletons(self) -> pd.DataFrame:
+        """A row for each other skeleton or curve of the default study."""
         rows = self.findings.skeletons
         if not rows:
             return pd.DataFrame()

@@ -51,10 +51,12 @@ class AnalysisSets(Result):
 
     @property
     def changed(self) -> list[str]:
+        """The names of the sets on which the decision is different."""
         return [row["name"] for row in self._changed]
 
     @property
     def sentence(self) -> str:
+        """The finding in words."""
         case = self._case
         if not case.key:
             low, high = (rounded(end(row["mean"] for row in self._rows)) for end in (min, max))

@@ -72,10 +72,10 @@ def tables(found: Findings) -> list[Block]:
 
 
 def _labels(found: Findings) -> dict[str, str]:
-    share, limit = percent(found.level), found.case.quantity[1] or 0
+    coverage, limit = percent(found.level), found.case.quantity[1] or 0
     return {
-        "hpd_lower": f"{share} HPD from",
-        "hdi_lower": f"{share} HDI from",
+        "hpd_lower": f"{coverage} HPD from",
+        "hdi_lower": f"{coverage} HDI from",
         **dict.fromkeys(["hpd_upper", "hdi_upper", "mean_upper", "p_above_upper"], "to"),
         **dict.fromkeys(["mean_lower", "p_above_lower"], "from"),
         "prior_mtd": "Prior MTD",

@@ -22,17 +22,45 @@ class Part(Spec, ABC):
 
     @abstractmethod
     def describe(self, design: Setting) -> str:
-        """The rule in a sentence, fit for a protocol."""
+        """The rule in a sentence, fit for a protocol.
+
+        Parameters
+        ----------
+        design : Design
+            The design that holds the rule.
+
+        Returns
+        -------
+        str
+            The sentence.
+        """
 
     def check(self, design: Setting) -> None:
-        """Raise a `ValueError` if `design` cannot hold this rule."""
+        """Raise a `ValueError` if `design` cannot hold this rule.
+
+        Parameters
+        ----------
+        design : Design
+            The design that holds the rule.
+        """
 
     def cautions(self, design: Setting) -> list[str]:
         """Warnings about what the rule does to `design`, whatever the data."""
         return []
 
     def tails(self, design: Setting) -> tuple[Tail, ...]:
-        """The posterior probabilities that the rule reads from `Decisions`."""
+        """The posterior probabilities that the rule reads from `Decisions`.
+
+        Parameters
+        ----------
+        design : Design
+            The design that holds the rule.
+
+        Returns
+        -------
+        tuple of Tail
+            Empty, by default.
+        """
         return ()
 
     def figures(self, design: Setting, decisions: Decisions) -> dict[str, Array]:
@@ -44,7 +72,18 @@ class Part(Spec, ABC):
         return {}
 
     def lasting(self, states: States) -> list[Array]:
-        """What the rule reads of the past beside the counts and the last cohort, as columns."""
+        """What the rule reads of the past beside the counts and the last cohort, as columns.
+
+        Parameters
+        ----------
+        states : States
+            The trials.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            Each has an entry for each trial. Enumeration keeps apart trials that differ in one.
+        """
         return []
 
     @property
@@ -117,7 +156,24 @@ class DoseRule(Part):
         """
 
     def size(self, design: Setting, states: States, dose: Array, usual: Array) -> Array:
-        """The size of a cohort at `dose`, which would otherwise be `usual`. See `sets_size`."""
+        """Give the size of the next cohort, in a rule whose `sets_size` is true.
+
+        Parameters
+        ----------
+        design : Design
+            The design that holds the rule.
+        states : States
+            The trials.
+        dose : numpy.ndarray of int
+            The position of each trial's next dose.
+        usual : numpy.ndarray of int
+            The size that the cohort would otherwise have.
+
+        Returns
+        -------
+        numpy.ndarray of int
+            The size for each trial.
+        """
         return usual
 
     def allowed(self, design: Setting, states: States) -> Array | None:
@@ -174,7 +230,18 @@ class StopRule(Part):
         """
 
     def condition(self, design: Setting) -> str:
-        """A clause that ends the sentence "The trial stops if"."""
+        """A clause that ends the sentence "The trial stops if".
+
+        Parameters
+        ----------
+        design : Design
+            The design that holds the rule.
+
+        Returns
+        -------
+        str
+            The clause.
+        """
         return f"the rule {self.when} is met"
 
     def describe(self, design: Setting) -> str:
@@ -204,7 +271,18 @@ class StopRule(Part):
         return f"{what} {self.figure(near)}." if self.figure(near) else ""
 
     def condemns(self, design: Setting) -> int | None:
-        """The dose that a safety stop finds too toxic; None for a rule that selects a dose."""
+        """The dose that a safety stop finds too toxic; None for a rule that selects a dose.
+
+        Parameters
+        ----------
+        design : Design
+            The design that holds the rule.
+
+        Returns
+        -------
+        int or None
+            The position of that dose.
+        """
         return None
 
 

@@ -113,7 +113,7 @@ class Power(Spec):
                 hint = suggest(name, rates)
                 raise ValueError(f'mix names "{name}", which has no rate in benchmark. {hint}')
         if self.mix is not None and not sum(self.mix.values()):
-            raise ValueError("mix needs a share above 0")
+            raise ValueError("mix needs a weight above 0")
         if self.treated is not None and self.mtd is not None:
             raise ValueError("give treated, or mtd to count them in the patient table, not both")
         return self

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayestrial.data.table import Table
-from bayestrial.estimators.binomial import share
+from bayestrial.estimators.binomial import count_and_percent
 from bayestrial.estimators.selection import Filter, Population, Selection, Tables, overlap
 from bayestrial.registry import Kinds
 from bayestrial.results import Block, Grid, Result
@@ -194,8 +194,10 @@ def counted(count: float, total: float) -> dict[str, float]:
     return {"count": int(count), "denominator": int(total), "percent": percent}
 
 
-def shares(frame: pd.DataFrame, count: str = "count", total: str = "denominator") -> list[str]:
-    return [share(*pair) for pair in zip(frame[count], frame[total], strict=True)]
+def counts_and_percents(
+    frame: pd.DataFrame, count: str = "count", total: str = "denominator"
+) -> list[str]:
+    return [count_and_percent(*pair) for pair in zip(frame[count], frame[total], strict=True)]
 
 
 def figure(value: float) -> str:
@@ -232,5 +234,5 @@ def refuse_repeats(long: Table, keys: pd.DataFrame, column: str) -> None:
     keys = pd.concat([long.patients(unique=False), keys], axis=1).dropna()
     for row, *key in keys.itertuples():
         if first.setdefault(tuple(key), row) != row:
-            mend = "keep one of them, or choose between them with rows = {...}"
-            long.problem(row, column, f"repeats row {first[tuple(key)]} for {key[0]}; {mend}")
+            remedy = "keep one of them, or choose between them with rows = {...}"
+            long.problem(row, column, f"repeats row {first[tuple(key)]} for {key[0]}; {remedy}")

@@ -15,10 +15,10 @@ from bayestrial.summaries.base import (
     LongSummary,
     SummaryResult,
     counted,
+    counts_and_percents,
     each_group,
     figures,
     refuse_repeats,
-    shares,
 )
 from bayestrial.text import percent
 
@@ -72,7 +72,11 @@ class Biodistribution(LongSummary):
             rows.append({"group": group} | counted(known.sum(), len(known)) | limits | missing)
         rates = pd.DataFrame(rows)
         names = {"percent_lower": "Lower %", "percent_upper": "Upper %"}
-        shown = rates[["group"]].assign(favourable=shares(rates)).join(rates[[*names, "missing"]])
+        shown = (
+            rates[["group"]]
+            .assign(favourable=counts_and_percents(rates))
+            .join(rates[[*names, "missing"]])
+        )
         extremes = {"normal_dose": "Highest normal organ"}
         extremes["target_dose"] = f"{'Lowest' if self.needs == 'all' else 'Highest'} target"
         blocks = [

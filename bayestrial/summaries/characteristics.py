@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import model_validator
 
-from bayestrial.estimators.binomial import share
+from bayestrial.estimators.binomial import count_and_percent
 from bayestrial.estimators.selection import Cell, Population, Tables, in_order, labels, overlap
 from bayestrial.results import Text
 from bayestrial.summaries.base import Labelled, SummaryResult, counted, figure, statistics
@@ -61,7 +61,14 @@ class Characteristics(Labelled):
                     count = counts[level]
                     row = {"group": group, "column": column, "level": level}
                     categories.append(row | counted(count, len(known)) | {"missing": missing})
-                    cells.append((group, self.label(column), str(level), share(count, len(known))))
+                    cells.append(
+                        (
+                            group,
+                            self.label(column),
+                            str(level),
+                            count_and_percent(count, len(known)),
+                        )
+                    )
                 if blank[column]:
                     cells.append((group, self.label(column), _MISSING, str(missing)))
         parts = {"numbers": pd.DataFrame(numbers), "categories": pd.DataFrame(categories)}

@@ -14,7 +14,13 @@ from bayestrial.estimators.bounds import Bounds
 from bayestrial.estimators.selection import Population, Wanted
 from bayestrial.results import Block, Grid, Text
 from bayestrial.spec import Probability, Spec
-from bayestrial.summaries.base import SummaryResult, counted, each_group, shares, unrepeated
+from bayestrial.summaries.base import (
+    SummaryResult,
+    counted,
+    counts_and_percents,
+    each_group,
+    unrepeated,
+)
 from bayestrial.summaries.visits import ByVisit
 from bayestrial.text import percent
 from bayestrial.workers import progress
@@ -79,8 +85,8 @@ class Classes(ByVisit):
             unplaced &= (~holds).fillna(False).astype(bool)
         found[unplaced] = self.otherwise
         for row in found.index[unplaced] if self.otherwise is None else ():
-            mend = "correct it, widen a class or add otherwise"
-            long.problem(row, first, f"is in none of the classes; {mend}")
+            remedy = "correct it, widen a class or add otherwise"
+            long.problem(row, first, f"is in none of the classes; {remedy}")
         return pd.DataFrame({"visit": self.visit_of(long), "class": found})
 
     def _meets(self, long: Table, column: str, value: str, condition: Any) -> pd.Series:
@@ -169,7 +175,7 @@ class Classes(ByVisit):
     def _rates(self, frame: pd.DataFrame, keys: list[str], caption: str | None) -> Grid:
         limits = {"percent_lower": "Lower %", "percent_upper": "Upper %"}
         shown = unrepeated(frame[keys], keys[: min(3, len(keys) - 1)]).assign(
-            patients=shares(frame)
+            patients=counts_and_percents(frame)
         )
         shown[list(limits)] = frame[list(limits)]
         for column in (key for key in _ABSENT if key in frame):

@@ -12,10 +12,10 @@ from bayestrial.summaries.base import (
     LongSummary,
     SummaryResult,
     counted,
+    counts_and_percents,
     each_group,
     figures,
     refuse_repeats,
-    shares,
     unrepeated,
 )
 
@@ -79,13 +79,17 @@ class Dosing(LongSummary):
             return [Text("There are no cycles yet.")]
         blocks: list[Block] = [self.grid(unrepeated(figures(doses, ["mean_dose"]), _KEYS[:2]))]
         if not changes.empty:
-            shown = unrepeated(changes[[*_KEYS, "change"]], _KEYS).assign(patients=shares(changes))
+            shown = unrepeated(changes[[*_KEYS, "change"]], _KEYS).assign(
+                patients=counts_and_percents(changes)
+            )
             shown = shown.join(changes[["missing", "events", "mean_days", "days_missing"]])
             caption = "Changes; mean days are among the patients with the change"
             blocks.append(self.grid(shown, formats={"mean_days": ".1f"}, caption=caption))
         if not reasons.empty:
             keys = ["group", "drug", "change"]
-            shown = unrepeated(reasons[[*keys, "reason"]], keys).assign(cycles=shares(reasons))
+            shown = unrepeated(reasons[[*keys, "reason"]], keys).assign(
+                cycles=counts_and_percents(reasons)
+            )
             blocks.append(self.grid(shown, caption="Reasons, among the cycles with the change"))
         return blocks
 

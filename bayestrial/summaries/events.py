@@ -16,9 +16,9 @@ from bayestrial.summaries.base import (
     LongSummary,
     SummaryResult,
     counted,
+    counts_and_percents,
     each_group,
     heading,
-    shares,
     unrepeated,
 )
 from bayestrial.text import plural
@@ -99,14 +99,16 @@ class Events(LongSummary):
 
     def _shown(self, parts: dict[str, pd.DataFrame], ungraded: int) -> list[Block]:
         frame = parts["grades"]
-        patients = pd.Series(shares(frame)).mask(frame["count"] == 0, "0")
+        patients = pd.Series(counts_and_percents(frame)).mask(frame["count"] == 0, "0")
         blocks: list[Block] = [
             self._wide(frame, patients, f"{self.title or 'Events'}: patients, by worst grade"),
             self._wide(frame, frame["events"], "Events, by grade"),
         ]
         if self.per_patient:
             tally = parts["per_patient"]
-            shown = unrepeated(tally[["group", "events"]], ["group"]).assign(patients=shares(tally))
+            shown = unrepeated(tally[["group", "events"]], ["group"]).assign(
+                patients=counts_and_percents(tally)
+            )
             blocks.append(self.grid(shown, caption="Patients, by number of events"))
         if ungraded and self.min_grade is not None:
             blocks.append(Text(f"Left out, with no grade: {plural(ungraded, 'event')}.", "warning"))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from bayestrial.estimators.binomial import share
+from bayestrial.estimators.binomial import count_and_percent
 from bayestrial.estimators.selection import Cell, overlap
 from bayestrial.numerics import Array
 from bayestrial.spec import Probability, Spec
@@ -148,7 +148,8 @@ def rule_reason(change: AucChange, rule: Mapping[str, Any]) -> str:
     return (
         f"The rule is {'met' if rule['met'] else 'not met'}: AUC "
         f"{'is known to have fallen' if rule['bounded'] else 'fell'} by {wanted} in "
-        f"{share(rule['count'], patients)} of the patients with both periods, where the rule asks "
+        f"{count_and_percent(rule['count'], patients)} of the patients with both periods, where "
+        "the rule asks "
         f"for {percent(change.min_share)}, with a mean {'fall' if mean >= 0 else 'rise'} of "
         f"{bound}{size}."
     )

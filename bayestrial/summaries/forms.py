@@ -7,7 +7,13 @@ import pandas as pd
 from bayestrial.data.table import Table
 from bayestrial.estimators.selection import Population, labels
 from bayestrial.results import Block, Text
-from bayestrial.summaries.base import LongSummary, SummaryResult, counted, each_group, shares
+from bayestrial.summaries.base import (
+    LongSummary,
+    SummaryResult,
+    counted,
+    counts_and_percents,
+    each_group,
+)
 from bayestrial.text import listed
 
 ALL_FORMS = "All forms"
@@ -34,7 +40,9 @@ class Forms(LongSummary):
                     {"group": group, "form": form} | counted(done.sum(), len(done)) | missing
                 )
         frame = pd.DataFrame(rows)
-        cells = shares(frame) + frame["missing"].map(lambda n: f", {n} blank" if n else "")
+        cells = counts_and_percents(frame) + frame["missing"].map(
+            lambda n: f", {n} blank" if n else ""
+        )
         blocks: list[Block] = [self.grid_by_group(frame.assign(cell=cells), ["form"])]
         if absent := list(people.patient[~people.patient.isin(records["patient"])]):
             blocks.append(Text(f"No form is expected of {listed(absent)}.", "warning"))

@@ -5,7 +5,7 @@ from typing import Literal
 import pandas as pd
 from pydantic import Field
 
-from bayestrial.estimators.binomial import share
+from bayestrial.estimators.binomial import count_and_percent
 from bayestrial.estimators.selection import Filter, Population, Tables
 from bayestrial.summaries.base import Summary, SummaryResult, counted
 
@@ -30,7 +30,9 @@ class Populations(Summary):
                 count, missing = inside.loc[rows].sum(), int(inside.loc[rows].isna().sum())
                 row = {"group": group, "population": name}
                 found.append(row | counted(count, len(rows)) | {"missing": missing})
-                cells.append(share(count, len(rows)) + f", {missing} missing" * bool(missing))
+                cells.append(
+                    count_and_percent(count, len(rows)) + f", {missing} missing" * bool(missing)
+                )
         frame = pd.DataFrame(found)
         grid = self.grid_by_group(frame.assign(cell=cells), ["population"])
         return SummaryResult(self, {"populations": frame}, [grid])

@@ -11,11 +11,18 @@ from pydantic import model_validator
 
 from bayestrial import limits
 from bayestrial.data.events import DAYS_A_YEAR
-from bayestrial.estimators.binomial import share
+from bayestrial.estimators.binomial import count_and_percent
 from bayestrial.estimators.selection import ALL, BLANK, Population, Tables, in_order, labels
 from bayestrial.results import Block, Text
 from bayestrial.spec import Patients, Positive
-from bayestrial.summaries.base import Summary, SummaryResult, counted, heading, shares, unrepeated
+from bayestrial.summaries.base import (
+    Summary,
+    SummaryResult,
+    counted,
+    counts_and_percents,
+    heading,
+    unrepeated,
+)
 from bayestrial.text import listed
 
 MOST_MONTHS = 600
@@ -52,8 +59,8 @@ class Recruitment(Summary):
         table = people.table
         dates = table.dates(self.start)
         for row in dates.index[dates < pd.Timestamp(self.opened)]:
-            mend = f"is before the trial opened, on {self.opened}; correct one"
-            table.problem(row, self.start, f"{dates[row]:%Y-%m-%d} {mend}")
+            remedy = f"is before the trial opened, on {self.opened}; correct one"
+            table.problem(row, self.start, f"{dates[row]:%Y-%m-%d} {remedy}")
         later = dates > pd.Timestamp(self.as_of)
         end = pd.Timestamp(self.as_of or dates.max())
         months = self._months(dates[~later].dropna(), end, people)
@@ -71,7 +78,10 @@ class Recruitment(Summary):
                 for place in places
             ]
         total = int((~later).sum())
-        lead = f"Recruited: {share(total, self.max_patients) if self.max_patients else total}"
+        lead = (
+            "Recruited: "
+            f"{count_and_percent(total, self.max_patients) if self.max_patients else total}"
+        )
         lead += "." if pd.isna(end) else f", up to {end:%Y-%m-%d}."
         blocks: list[Block] = [Text(lead, "lead")]
         blocks.append(self.grid(unrepeated(months, ["group"]), formats={"projected": ".1f"}))
@@ -79,7 +89,9 @@ class Recruitment(Summary):
         if self.places:
             parts["places"] = pd.DataFrame(rows)
         if rows:
-            cells = parts["places"].assign(cell=shares, by=lambda f: f["column"].map(heading))
+            cells = parts["places"].assign(
+                cell=counts_and_percents, by=lambda f: f["column"].map(heading)
+            )
             blocks.append(self.replace(title="").grid_by_group(cells, ["by", "place"]))
         if dates.isna().any():
             undated = listed(people.patient[dates.isna()])
@@ -95,10 +107,10 @@ class Recruitment(Summary):
         if pd.isna(first) or pd.isna(end):
             return pd.DataFrame(columns=["group", "month", "recruited", "cumulative"])
         span = pd.period_range(first, end, freq="M")
-        mend = (
+        remedy = (
             f'Look for a wrong year in "{self.start}", which runs from {first.year} to {end.year}.'
         )
-        limits.at_most(len(span), MOST_MONTHS, "months of recruitment", mend)
+        limits.at_most(len(span), MOST_MONTHS, "months of recruitment", remedy)
         frames, names = [], span.astype(str)
         month = pd.Series(span.get_indexer(dates.dt.to_period("M")), dates.index)
         for group, rows in people.each_group(total=True):

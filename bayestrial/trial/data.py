@@ -50,6 +50,7 @@ class TrialData(Record):
 
     @property
     def design(self) -> Design:
+        """The dose-finding design in force, after any amendments."""
         return self.trial.needs("dose_finding", self.trial.dose_finding)
 
     def applied(self, trial: T) -> T:
@@ -66,6 +67,7 @@ class TrialData(Record):
 
     @cached_property
     def dose_finding(self) -> Outcomes:
+        """The patients of dose finding, with the holds and the phase of the trial."""
         self.trial.needs("dose_finding", self.trial.dose_finding)
         outcomes = self.state.outcomes
         log.info("Dose finding: read %s.", outcomes)
@@ -73,6 +75,7 @@ class TrialData(Record):
 
     @cached_property
     def response(self) -> Counts:
+        """The responders among the patients whom the response rule covers."""
         rule = self.trial.needs("response", self.trial.response)
         if self.table is None:
             return Counts(events=0, patients=0)

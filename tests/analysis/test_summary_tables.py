@@ -4,7 +4,7 @@ import pytest
 from analysis_support import written
 
 from bayestrial.errors import InputError
-from bayestrial.estimators.binomial import share
+from bayestrial.estimators.binomial import count_and_percent
 from bayestrial.trial.analysis import summarise
 
 
@@ -24,7 +24,7 @@ def rows(result, part, *columns):
 
 
 def test_a_percentage_never_rounds_to_none_or_all():
-    found = [share(*pair) for pair in [(1, 8), (1, 300), (299, 300), (0, 5), (0, 0)]]
+    found = [count_and_percent(*pair) for pair in [(1, 8), (1, 300), (299, 300), (0, 5), (0, 0)]]
     assert found == ["1/8 (13%)", "1/300 (<1%)", "299/300 (>99%)", "0/5 (0%)", "0/0"]
 
 

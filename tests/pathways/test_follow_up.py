@@ -37,7 +37,7 @@ def test_the_published_table_by_combined_follow_up():
         assert DESIGN.next(data).dose == pair["dose"]
 
 
-def test_the_two_extremes_give_the_same_table_as_every_share(monkeypatch):
+def test_the_two_extremes_give_the_same_table_as_every_split(monkeypatch):
     design = TITE.replace(cohort_size=3, window_days=21, no_skipping="off")
     every = bt.pathways(design, days=True)
     monkeypatch.setattr(follow_up, "MOST_STATES", 10)

@@ -64,8 +64,8 @@ def curve(result: Standing, panel: SubFigure) -> float:
     style.name_ticks(axes, design.doses)
     if tried.any():
         seen = table[tried]
-        shares = seen.dlts / seen.patients
-        axes.plot(x[tried], shares, "D", color=INK, mfc="white", label="Observed", zorder=5)
+        proportions = seen.dlts / seen.patients
+        axes.plot(x[tried], proportions, "D", color=INK, mfc="white", label="Observed", zorder=5)
         axes.set_xlabel(f"{axes.get_xlabel()}, with DLTs/patients")
         counts = [f"{row.dlts}/{row.patients}" * bool(row.patients) for row in table.itertuples()]
         ticks = axes.get_xticks().astype(int)

@@ -67,13 +67,15 @@ def _beta(fit: Fit, model: BetaBinomial, axes: Axes) -> None:
 def _histogram(fit: QuestionFit, axes: Axes) -> None:
     """For times to an event, where the exact posterior gives quantiles and no density."""
     model: Any = fit.model
-    bins, shares = np.linspace(0, 1, 101), np.linspace(0, 1, 4001)
+    bins, probabilities = np.linspace(0, 1, 101), np.linspace(0, 1, 4001)
     for label, data, colour, dash in (
         ("Posterior", fit.data, BLUE, "-"),
         ("Prior", Times(), GREY, ":"),
     ):
-        rates = model.exact(data).quantile(shares, np.array(model.days[:1]), fit.subject.cause)
-        below = np.interp(bins[1:-1], np.sort(np.nan_to_num(rates[:, 0])), shares)
+        rates = model.exact(data).quantile(
+            probabilities, np.array(model.days[:1]), fit.subject.cause
+        )
+        below = np.interp(bins[1:-1], np.sort(np.nan_to_num(rates[:, 0])), probabilities)
         heights = np.diff(below, prepend=0, append=1) / np.diff(bins)
         axes.stairs(heights, bins, color=colour, linestyle=dash, label=label, linewidth=1.5)
         if data is fit.data:

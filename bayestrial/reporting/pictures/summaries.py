@@ -47,7 +47,7 @@ def has_visits(result: VisitsResult) -> bool:
 
 
 def toxicity(result: EventsResult, panel: SubFigure) -> float:
-    """For all patients and each widest term, the share whose worst event had each grade."""
+    """For all patients and each widest term, the percentage whose worst event had each grade."""
     table = result.parts["grades"]
     table, terms = table[table.group == ALL], dict(result.summary)["terms"]
     for narrower in terms[1:]:
@@ -58,11 +58,11 @@ def toxicity(result: EventsResult, panel: SubFigure) -> float:
     axes, left = panel.subplots(), np.zeros(len(order))
     shades = colormaps["Blues"](np.linspace(0.15, 1, len(result.grades)))
     for grade, shade in zip(result.grades, shades, strict=True):
-        shares = table[table.grade == grade].set_index("bar").percent[order].to_numpy(float)
+        percentages = table[table.grade == grade].set_index("bar").percent[order].to_numpy(float)
         name = f"Grade {grade}" if isinstance(grade, int) else heading(str(grade))
         axes.barh(
             range(len(order)),
-            shares,
+            percentages,
             0.7,
             left,
             color="white" if grade == UNGRADED else shade,
@@ -71,7 +71,7 @@ def toxicity(result: EventsResult, panel: SubFigure) -> float:
             linewidth=0.5,
             label=style.wrapped(name, 20),
         )
-        left += shares
+        left += percentages
     for row, (term, end) in enumerate(zip(order, left, strict=True)):
         axes.annotate(
             str(totals[term]), (end, row), (3, 0), textcoords="offset points", va="center", size=8
