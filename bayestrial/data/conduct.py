@@ -41,11 +41,15 @@ class Hold:
 
 @dataclass(frozen=True)
 class Ruling:
-    """A dose that the committee chose, with a clause that says when and why."""
+    """A dose that the committee chose, with a clause that says when and why.
+
+    A dose for one cohort has so many `places` left, and stands while the trial has just `dlts`.
+    """
 
     position: int
     reason: str
     places: int = 0
+    dlts: int = 0
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from bayestrial.designs.history import cohorts_of
 from bayestrial.designs.misfit import misfit_cautions
 from bayestrial.text import listed, plural
 
+PROVISIONAL = "This is provisional: pending outcomes may change it."
+
 
 def design_cautions(design: Decider) -> list[str]:
     """Warnings about the design itself, which every command gives."""
@@ -40,10 +42,12 @@ def cautions(
             "This is a near tie: the posterior's numerical error, at its smallest, could still "
             "change the decision."
         )
-    if is_provisional(data) and settled:
+    if decisions.ended[0] and awaited_for_selection(design, data):
+        found.append(PROVISIONAL)
+    elif is_provisional(data) and settled:
         found.append("The estimates are provisional, but no pending outcome can change the dose.")
     elif is_provisional(data):
-        found.append("This is provisional: pending outcomes may change it.")
+        found.append(PROVISIONAL)
     if decisions.ended[0] or data.conduct.fixed:
         found += _about_the_end(design, data, decisions)
     elif cohorts and design.space.steps[cohorts[-1].position, dose] and not design.own_cohorts:
@@ -60,6 +64,13 @@ def is_provisional(data: Outcomes) -> bool:
     """Whether an outcome is awaited from any patient who counts."""
     pending = any(p.counted and p.status == "pending" for p in data.patients)
     return pending or bool(data.awaiting_response())
+
+
+def awaited_for_selection(design: Decider, data: Outcomes) -> bool:
+    """Whether a patient is pending who is in no cohort, but who bears on the final selection."""
+    others = [p for p in data.patients if not (p.counted or design.steered_by_model)]
+    others += [p for p in data.unlisted if p.counted or not design.steered_by_model]
+    return any(patient.status == "pending" and not patient.expansion for patient in others)
 
 
 def _about_the_end(design: Decider, data: Outcomes, decisions: Decisions) -> list[str]:

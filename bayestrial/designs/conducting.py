@@ -24,18 +24,28 @@ _FIXED = (
 )
 
 
+def directed(states: States) -> Array:
+    """Where the committee's dose applies: today, if it is open and no DLT has come since."""
+    ruling = states.conduct.dose
+    if ruling is None:
+        return np.zeros(len(states), bool)
+    today = states.enrolled <= states.conduct.enrolled
+    return today & states.open[:, ruling.position] & (states.dlts.sum(axis=1) <= ruling.dlts)
+
+
 def obey(design: Setting, states: States, decisions: Decisions) -> None:
     """Apply the committee's dose, and then every hold, so that no decision hides one."""
     conduct, today = states.conduct, states.enrolled <= states.conduct.enrolled
     if conduct.dose is not None:
-        directed = today & ~decisions.ended & states.open[:, conduct.dose.position]
+        chosen = directed(states) & ~decisions.ended
+        at_most = np.tile(design.space.at_or_above.T[conduct.dose.position], (len(states), 1))
+        text = "After a further DLT, the committee's dose is only a limit. Without it: {why}"
+        decisions.restrict(today & ~decisions.ended & ~chosen, "held", at_most, text)
         text = "The committee chose {dose:dose} for this cohort {ruling} Without that: {why}"
-        decisions.set(
-            directed, "committee", conduct.dose.position, text, ruling=conduct.dose.reason
-        )
+        decisions.set(chosen, "committee", conduct.dose.position, text, ruling=conduct.dose.reason)
         places = np.minimum(conduct.dose.places, capacity(design, states))
-        decisions.places = np.where(directed, places, decisions.places)
-        decisions.waits = decisions.waits & ~directed
+        decisions.places = np.where(chosen, places, decisions.places)
+        decisions.waits = decisions.waits & ~chosen
     for hold in conduct.holds:
         if hold.effect == "stopped":
             decisions.abandon(today | True, "safety_rule", "{said}", NO_DOSE, said=hold.reason)

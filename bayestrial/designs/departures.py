@@ -109,8 +109,7 @@ def _about_the_mtd(design: Decider, data: Outcomes, mtd: int) -> list[str]:
     if elsewhere:
         found.append(
             f"Dose finding had ended, but patient {listed(elsewhere)} did not have the {goal}, "
-            f"{name}. "
-            "If data have changed since it was chosen, record the MTD in a [[decision]]."
+            f"{name}. If data have changed since it was chosen, record the MTD in a [[decision]]."
         )
     if data.conduct.mtd is not None:
         finding = unbound(data.dose_finding())
@@ -119,15 +118,13 @@ def _about_the_mtd(design: Decider, data: Outcomes, mtd: int) -> list[str]:
         if not now.ended[0] or now.dose[0] != mtd:
             found.append(
                 f"The committee's {goal}, {name}, stands. On the data as they now stand, the "
-                "design "
-                f"would {would} {design.dose_name(now.dose[0])}."
+                f"design would {would} {design.dose_name(now.dose[0])}."
             )
     pooled = pooled_selection(design, data) if later else mtd
     if pooled != mtd and pooled not in data.conduct.unselectable:
         found.append(
             f"The fixed {goal} and the pooled estimate disagree. The {goal} stays {name}, but with "
-            "the "
-            f"{plural(len(later), 'later patient')} included the design would select "
+            f"the {plural(len(later), 'later patient')} included the design would select "
             f"{design.dose_name(pooled)}."
         )
     return found

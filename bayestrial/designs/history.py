@@ -10,6 +10,7 @@ from bayestrial.data.spaces import NO_DOSE
 from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.states import States
 from bayestrial.designs.amended import advance_under, before_amendment
+from bayestrial.designs.conducting import directed
 from bayestrial.designs.decider import Decider
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
@@ -221,9 +222,11 @@ def decide_next(design: Decider, data: Outcomes, states: States) -> Decisions:
     """The design's decision, held back while the trial has patients to wait for, or a hold."""
     needs_order(data)
     decisions, cohorts, conduct = design.decide(states), cohorts_of(design, data), data.conduct
-    if cohorts and not (conduct.fixed or conduct.dose or decisions.ended[0]):
+    if cohorts and not (conduct.fixed or directed(states)[0] or decisions.ended[0]):
         if not goes_down(design, cohorts[-1], decisions):
             _stay_with_the_cohort(design, data, cohorts, decisions)
+        elif decisions.rule_of(0) == "gate" and _unfinished(design, cohorts[-1]):
+            decisions.places = np.zeros(1, int)  # a gate that closes on a cohort begins no other
     elif conduct.expands and not conduct.fixed and decisions.ended[0]:
         text = "The expansion waits for the last outcomes of dose finding, which so far select "
         selects = decisions.dose != NO_DOSE

@@ -12,7 +12,7 @@ from bayestrial.decisions.decisions import Decisions
 from bayestrial.decisions.states import States
 from bayestrial.designs.amended import before_amendment
 from bayestrial.designs.decider import Decider
-from bayestrial.designs.history import Cohort, beginning, cohorts_of
+from bayestrial.designs.history import Cohort, beginning, cohorts_of, replay
 
 
 @dataclass(frozen=True)
@@ -94,13 +94,41 @@ def end_of_finding(design: Decider, data: Outcomes, decided: date | None = None)
     """
     advice = past_advice(design, data)
     counted = [p for each in advice if each.cohort for p in each.cohort.patients]
-    end = next((at for at, each in enumerate(advice) if at and each.selects), None)
+    ends = (at for at, each in enumerate(advice) if at and each.selects)
+    end = next((at for at in ends if _seen_in_time(design, data, advice, at)), None)
     if end is None and decided is None:
         return None
     size = len(counted) if end is None else _size(design, data, advice[:end])
     if decided is not None:
         size = min(size, sum(p.start is None or p.start < decided for p in counted))
     return _marked(design, data, counted[:size], counted[size:])
+
+
+def _seen_in_time(design: Decider, data: Outcomes, advice: list[Advice], at: int) -> bool:
+    """Whether the trial could have seen the end that today's data show before the cohort `at`.
+
+    A time-to-event design decided on the follow-up of that day, which the dates can rebuild.
+    Without them, the end stands only if the trial then kept to the dose that it selects.
+    """
+    then, window = advice[at], design.window_days
+    if not design.timed or then.cohort is None or then.decisions.final[then.row]:
+        return True
+    earlier = {p.name for each in advice[:at] if each.cohort for p in each.cohort.patients}
+    day, patients = then.cohort.patients[0].start, [p for p in data.patients if p.name in earlier]
+    if not (window and day and then.design is design and all(p.start for p in patients)):
+        dose = then.design.doses[then.dose]
+        return all(a.design.doses[a.cohort.position] == dose for a in advice[at:] if a.cohort)
+
+    def on_that_day(patient: Patient) -> Patient:
+        days, whole = max((day - (patient.start or day)).days, 0), patient.followup_days
+        needed = window if whole is None else min(whole, window)
+        if days >= needed:
+            return replace(patient, followup_days=needed)
+        return replace(patient, status="pending", followup_days=days, weight=0.0)
+
+    known = replace(data, conduct=Conduct(earlier=data.conduct.earlier))
+    known = design.weigh(known.only(map(on_that_day, patients)))
+    return bool(design.decide(replay(design, known), quick=True).ended[0])
 
 
 def _size(design: Decider, data: Outcomes, advice: list[Advice]) -> int:

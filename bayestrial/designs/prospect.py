@@ -7,6 +7,7 @@ from typing import Any, Self
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.decisions.decisions import Decisions
+from bayestrial.designs.cautions import awaited_for_selection
 from bayestrial.designs.decider import Decider
 from bayestrial.designs.pending import Outlook, open_cohorts, outlook
 from bayestrial.designs.waiting import Advice, timeline, watched
@@ -16,12 +17,17 @@ from bayestrial.text import chance, listed, plural
 
 @dataclass(frozen=True)
 class Prospect:
-    """The `outlook` once all outcomes are in and, with follow-up weights, the `changes` by day."""
+    """The `outlook` once all outcomes are in and, with follow-up weights, the `changes` by day.
+
+    It `awaits_others` if the trial is ending, and a pending patient who is in no cohort, and so not
+    in the outlook, bears on its selection.
+    """
 
     design: Decider
     data: Outcomes
     outlook: Outlook
     changes: list[tuple[int, Advice]] | None
+    awaits_others: bool
 
     @classmethod
     def of(
@@ -29,7 +35,13 @@ class Prospect:
     ) -> Self:
         """From today's decision. `allowed` marks the doses within a cap on the next patient."""
         changes = timeline(design, data, today, allowed) if design.timed else None
-        return cls(design, data, outlook(design, data, today, allowed), changes)
+        others = bool(today.ended[0]) and awaited_for_selection(design, data)
+        return cls(design, data, outlook(design, data, today, allowed), changes, others)
+
+    @property
+    def settled(self) -> bool:
+        """Whether every outcome of the pending patients leads to the same decision."""
+        return self.outlook.settled and not self.awaits_others
 
     @property
     def waiting(self) -> list[dict[str, Any]] | None:
@@ -40,14 +52,14 @@ class Prospect:
         return [{"days": next(run)[0], "dose": self.design.dose_at(at)} for at, run in runs]
 
     def content(self) -> dict[str, Any]:
-        found = {"outlook": self.outlook.doses(self.design), "settled": self.outlook.settled}
+        found = {"outlook": self.outlook.doses(self.design), "settled": self.settled}
         if self.changes is None:
             return found
         opens = [day for day, advice in self.changes if not (advice.waits or advice.ends)]
         return found | {"waiting": self.waiting, "days_until_place": min(opens, default=None)}
 
     def sentences(self) -> list[str]:
-        if not open_cohorts(self.design, self.data):
+        if self.awaits_others or not open_cohorts(self.design, self.data):
             return []
         held = " This takes today's holds and closed gates as they stand." * self.outlook.held
         return [*self.by_day(), self._in_the_end() + held]

@@ -48,7 +48,7 @@ def read_outcomes(table: Table, design: Setting) -> Outcomes:
                 "dlt": table.flags("dlt"),
                 "evaluable": table.flags("evaluable") if table.has("evaluable") else True,
                 "counted": table.flags("counted") if table.has("counted") else True,
-                "cohort": table.parse("cohort", _cohort) if table.has("cohort") else None,
+                "cohort": table.parse("cohort", cohort_number) if table.has("cohort") else None,
                 "start": table.dates(start) if start else None,
                 "days": (
                     table.numbers("followup_days", minimum=0)
@@ -167,7 +167,8 @@ def _warn_of_near_misses(table: Table) -> None:
             )
 
 
-def _cohort(cell: str) -> int:
+def cohort_number(cell: str) -> int:
+    """The number in a cell of the column "cohort"."""
     found = re.fullmatch(r"[^\W\d]*[\s_]*(\d{1,9})(?:[.,]0*)?", cell)
     if found is None:
         whole = [n for n in readings(cell).values() if n.is_integer() and 0 <= n < 1e9]

@@ -115,7 +115,7 @@ class Recommendation(Result):
     @property
     def settled(self) -> bool:
         """Whether every outcome of the pending patients leads to the same decision."""
-        return self.prospect.outlook.settled
+        return self.prospect.settled
 
     @property
     def waiting(self) -> list[dict[str, Any]] | None:
@@ -152,6 +152,8 @@ class Recommendation(Result):
             return self._with_no_dose()
         name = self.design.dose_name(self.design.doses.index(self.dose))
         goal = self.design.goal
+        if self.stop and self.data.conduct.fixed and self.provisional:
+            return f"Enrolment has ended, with {name} as the {goal}. Outcomes are still pending."
         if self.stop and self.data.conduct.fixed:
             return f"The trial has ended, with {name} as the {goal}."
         if self.stop and self.provisional:
@@ -160,6 +162,8 @@ class Recommendation(Result):
             return f"The trial stops, and selects {name} as the {goal}."
         if any(hold.halts or self._bars(hold) for hold in self.data.conduct.holds):
             return "No patient may be treated until that hold is lifted."
+        if self.decided_by == "cap" and self.places:
+            return f"Next: {name}, for this patient alone."
         if self.phase == "expansion":
             return (
                 f"The trial is in its expansion. Next: {name}, for "
@@ -257,9 +261,10 @@ def recommend(
     states = replay(design, data)
     decisions = decide_next(design, data, states)
     extra: dict[str, Any] = dict(design.progress(states))
-    allowed = None
+    allowed, further = None, _extra_dose(design, data, decisions)
     if cap is not None or ratio is not None:
         extra["dose_limit"], allowed = _apply_cap(design, decisions, cap, ratio)
+        further = further if further == NO_DOSE else int(decisions.dose[0])
     prospect = Prospect.of(design, data, decisions, allowed)
     used = data.only(p for p in data.patients if p.counted or not design.steered_by_model)
     posterior = design.model.exact(used)
@@ -276,7 +281,8 @@ def recommend(
         p_predictive=predictive_check(posterior, used),
     )
     stop, fixed = bool(decisions.ended[0]), data.conduct.fixed
-    selected = stop and not is_provisional(data)
+    provisional = is_provisional(data) or prospect.awaits_others
+    selected = stop and not provisional
     return Recommendation(
         dose=design.dose_at(decisions.dose[0]),
         stop=stop,
@@ -284,7 +290,7 @@ def recommend(
         reason=decisions.reason(0),
         places=0 if stop or decisions.dose[0] == NO_DOSE else int(decisions.places[0]),
         backfill_dose=design.dose_at(backfill_now(design, states, decisions, allowed)),
-        provisional=is_provisional(data),
+        provisional=provisional,
         warnings=tuple(cautions(design, data, decisions, prospect.outlook.confirms(decisions))),
         design=design,
         data=data,
@@ -298,7 +304,7 @@ def recommend(
         mtd=design.dose_at(decisions.dose[0] if selected else decisions.mtd[0]),
         pooled_mtd=design.dose_at(pooled_selection(design, data)) if fixed else None,
         holds=[{"by": hold.by, "reason": hold.reason} for hold in decisions.holds],
-        extra_dose=design.dose_at(_extra_dose(design, data, decisions)),
+        extra_dose=design.dose_at(further),
         prospect=prospect,
         _too_toxic=int(decisions.too_toxic[0]),
         _estimates=with_figures(estimates, design, states, decisions),

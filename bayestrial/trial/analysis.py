@@ -144,7 +144,13 @@ def _run(kind: str, trial: Trial | Endpoint | Summary, data: Data) -> Result:
             f"{read.table.source} has no data for any {kind}. Add columns from among "
             f"{listed(wanted)}, or name your own under [columns] in the trial file."
         )
-    return read.headed(Results(found)) if isinstance(trial, Trial) else found[kind]
+    if not isinstance(trial, Trial):
+        return found[kind]
+    results = read.headed(Results(found))
+    judged = any(getattr(sections[name], "benchmark", None) is not None for name in found)
+    if judged and (said := read.state.unfinished):
+        results.notices += (said,)
+    return results
 
 
 def _patients(trial: object, data: Data) -> TrialData:

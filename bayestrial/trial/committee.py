@@ -14,6 +14,7 @@ from bayestrial.decisions.gates import Gate
 from bayestrial.designs.base import Design
 from bayestrial.designs.history import replay
 from bayestrial.errors import InputError, suggest
+from bayestrial.text import listed
 from bayestrial.trial.events import Decision
 from bayestrial.trial.plan import Plan
 
@@ -72,7 +73,12 @@ def opens(decision: Decision, gate: Gate, design: Design) -> bool:
     return decision.open == gate.needs
 
 
-def with_chosen_dose(design: Design, data: Outcomes, decisions: Sequence[Decision]) -> Outcomes:
+def with_chosen_dose(
+    design: Design,
+    data: Outcomes,
+    decisions: Sequence[Decision],
+    dlts_known_on: Callable[[date], set[str] | None],
+) -> Outcomes:
     """`data` with the committee's dose, if its one cohort is still to be filled."""
     chosen = [decision for decision in decisions if decision.dose is not None]
     if not chosen:
@@ -87,19 +93,26 @@ def with_chosen_dose(design: Design, data: Outcomes, decisions: Sequence[Decisio
         return _undated(design, data, latest) if in_force else data
     cohorts = [_its_cohort(design, data, counted, decision) for decision in chosen]
     names = tuple(patient.name for cohort, _ in cohorts for patient in cohort)
-    conduct, (cohort, places) = replace(data.conduct, directed=names), cohorts[-1]
+    conduct, places = replace(data.conduct, directed=names), cohorts[-1][1]
     if not (in_force and places > 0):
         return replace(data, conduct=conduct)
     position = design.position(latest.dose, f"the decision of {latest.date}: dose")
-    if any(patient.status == "DLT" for patient in cohort):
+    states, name = replay(design, data), design.dose_name(position)
+    if not states.open[0, position]:
+        said = f"The committee chose {name}, but it has been eliminated as too toxic."
+        return replace(data, conduct=replace(conduct, warnings=(said, *conduct.warnings)))
+    dlts = [patient for patient in (*data.patients, *data.unlisted) if patient.status == "DLT"]
+    seen = dlts_known_on(latest.date) if dlts else None
+    if seen is None:  # with no window and no dates of DLTs, only the dates of entry can tell
+        seen = {p.name for p in dlts if p.start is None or p.start < latest.date}
+    if since := [patient.name for patient in dlts if patient.name not in seen]:
         said = (
-            f"The committee chose {design.dose_name(position)} on {latest.date}, but a patient has "
-            "since had a DLT there. The design now decides, up to that dose."
+            f"The committee chose {name} on {latest.date}, but the DLT of patient {listed(since)} "
+            "is not shown to have come by then. The design now decides, up to that dose."
         )
         return _at_most(design, replace(data, conduct=conduct), position, said)
-    return replace(
-        data, conduct=replace(conduct, dose=Ruling(position, latest.when_and_why(), places))
-    )
+    ruling = Ruling(position, latest.when_and_why(), places, int(states.dlts.sum()))
+    return replace(data, conduct=replace(conduct, dose=ruling))
 
 
 def _its_cohort(

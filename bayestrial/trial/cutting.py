@@ -77,7 +77,7 @@ class Cut:
                 cutter.apply(timing)
             except InputError:  # the section that reads these cells will say what is wrong
                 cutter.undated.add(timing.outcome or "")
-        left_out = plural(len(whole) - len(cutter.table), "patient")
+        left_out = f"{len(whole) - len(cutter.table):,} of {plural(len(whole), 'patient')}"
         whole.say(logging.INFO, f"cut at {date}, which leaves out {left_out}.")
         found = cutter.elapsed, window, cutter.held_back, cutter.undated
         return cls(date, whole, cutter.table, *found)
@@ -185,6 +185,9 @@ class _Cutter:
         doubtful = harm & (days > (window or np.inf)) & (column == "dlt")
         if own := date_column(source, column):
             dated = elapsed - self._since(source.dates(own))
+            if timing.harm and (timing.window or column == "dlt"):
+                # A date left beside a regraded event must not end the patient's window early.
+                dated = dated.where(harm | (dated >= (window or 0)))
             days, doubtful = dated.fillna(days), doubtful & dated.isna()
         later = written.notna() & (days > elapsed)
         self._write(column, later, cells.UNKNOWN)

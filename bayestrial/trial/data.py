@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -47,6 +47,12 @@ class TrialData(Record):
     def state(self) -> TrialState:
         """The phase, the MTD, the holds and the warnings, which every command reads."""
         return TrialState(self)
+
+    def within(self, table: Table) -> "TrialData":
+        """An analysis set, whose `table` is made from this one. It keeps the phases and the MTD."""
+        chosen = replace(self, table=table)
+        vars(chosen)["state"] = TrialState(chosen, self.state)
+        return chosen
 
     @property
     def design(self) -> Design:

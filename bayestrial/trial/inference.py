@@ -1,6 +1,5 @@
 """Fits, for one section or for every section of a trial that has data."""
 
-from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload
 
 from bayestrial.data.events import Counts
@@ -110,6 +109,8 @@ def fit(
 def cases_by_set(trial: Trial, data: TrialData) -> dict[tuple[str, ...], dict[str, Case]]:
     """Dose finding and the response rule on each of the trial's analysis sets."""
     found: dict[tuple[str, ...], dict[str, Case]] = {}
+    if trial.group and trial.analysis_set:
+        log.warning("The analysis sets are applied to one group at a time; choose it with --group.")
     if data.table is None or trial.group:
         return found
     codes = trial.response.non_responders if trial.response else ()
@@ -119,7 +120,7 @@ def cases_by_set(trial: Trial, data: TrialData) -> dict[tuple[str, ...], dict[st
     for name, chosen in trial.analysis_set.items():
         try:
             table = chosen.of(data.table, str(codes[0]) if codes else "no")
-            theirs = replace(data, table=table)
+            theirs = data.within(table)
             with without_notes():
                 own = theirs.applied(trial)
                 if trial.dose_finding and has_outcomes(table):

@@ -9,6 +9,7 @@ from bayestrial.data.outcomes import Outcomes, Patient
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.data.table import Table
 from bayestrial.designs.base import Design
+from bayestrial.designs.cautions import awaited_for_selection, is_provisional
 from bayestrial.designs.past import end_of_finding
 from bayestrial.errors import InputError
 from bayestrial.text import listed
@@ -26,8 +27,7 @@ def check_doses_kept(table: Table, design: Design, replaced: Replaced) -> None:
                 raise InputError(
                     f"the amendment of {day} drops the dose {dose}, which patient "
                     f"{listed(table.patients()[given])} has had. Keep it in doses; to stop its "
-                    "use, "
-                    'close it with a gate that needs "committee".'
+                    'use, close it with a gate that needs "committee".'
                 )
 
 
@@ -86,7 +86,11 @@ def with_phases(
 
 def _awaits_outcomes(design: Design, data: Outcomes) -> bool:
     """Whether an outcome that bears on the selection is still to come."""
-    everyone = (*data.patients, *data.unlisted)
-    pending = (p for p in everyone if p.status == "pending")
-    bearing = any(patient.counted or not design.steered_by_model for patient in pending)
-    return bearing or bool(data.awaiting_response())
+    return is_provisional(data) or awaited_for_selection(design, data)
+
+
+def as_in_whole(data: Outcomes, whole: Outcomes) -> Outcomes:
+    """Some of the patients of `whole`, each in the phase in which they were treated."""
+    later = {p.name for p in (*whole.patients, *whole.unlisted) if p.expansion}
+    marked = data.each(lambda patient: replace(patient, expansion=patient.name in later))
+    return replace(marked, conduct=whole.conduct)

@@ -12,7 +12,7 @@ from bayestrial.data.table import Table
 from bayestrial.data.timing import Timing
 from bayestrial.designs.base import Design
 from bayestrial.designs.reading import START_COLUMNS
-from bayestrial.errors import InputError
+from bayestrial.errors import InputError, without_notes
 from bayestrial.monitoring.apply import rule_status
 from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.histories import Histories
@@ -22,6 +22,7 @@ from bayestrial.trial.cutting import Cut, CutTables, with_windows
 from bayestrial.trial.events import Amendment, Decision
 from bayestrial.trial.file import TrialFile
 from bayestrial.trial.plan import Plan, outgrown
+from bayestrial.trial.safety import holds, in_order_of_treatment
 from bayestrial.trial.tables import TrialTables
 
 
@@ -166,7 +167,26 @@ class Record:
         return found
 
     def status(self, rule: Rule, table: Table) -> Status | None:
-        """Where the patients of that table stand against a safety rule."""
+        """Where the patients of that table stand against a safety rule.
+
+        A rule that holds the trial takes them in order of treatment. Any other takes the order of
+        the rows, and warns if that matters.
+        """
+        ordered = in_order_of_treatment(table, rule)
+        found = self._status(rule, ordered if holds(rule) else table)
+        if found is None or ordered is table or holds(rule):
+            return found
+        with without_notes():
+            other = self._status(rule, ordered)
+        if other is None or other.triggered == found.triggered:
+            return found
+        said = (
+            "The rows are not in order of treatment. In that order the rule is "
+            f"{'' if other.triggered else 'not '}triggered; sort the table."
+        )
+        return replace(found, warnings=(said, *found.warnings))
+
+    def _status(self, rule: Rule, table: Table) -> Status | None:
         found = self.histories(rule, table)
         if found is None:
             return None

@@ -2,11 +2,13 @@
 
 import difflib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 
 from bayestrial.data.conduct import Hold
 from bayestrial.data.table import Table
+from bayestrial.designs.reading import START_COLUMNS, cohort_number
 from bayestrial.errors import InputError
 from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.status import Crossing, Status
@@ -60,9 +62,30 @@ class Safety:
         self.holds.append(Hold(f"monitor.{name}", reason, effect))  # type: ignore[arg-type]
 
 
+def first_line(error: InputError) -> str:
+    """The first of an error's faults, as a sentence."""
+    return str(error).split("\n")[0].rstrip(".") + "."
+
+
 def holds(rule: Rule) -> bool:
     """Whether a trigger of `rule` holds the trial, and does not just warn."""
     return rule.on_trigger != "review"
+
+
+def in_order_of_treatment(table: Table, rule: Rule) -> Table:
+    """`table` by its dates of entry or else its cohorts; itself if those change nothing."""
+    own, keys = table.apart(), []
+    for column in filter(table.matching, [rule.start or "start_date", *START_COLUMNS, "cohort"]):
+        with suppress(InputError):  # whatever needs that column will say what is wrong with it
+            keys.append(
+                own.parse(column, cohort_number) if column == "cohort" else own.dates(column)
+            )
+    treated = own.text(rule.event).notna() if table.matching(rule.event) else None
+    key = next((each for each in keys if treated is not None and each[treated].notna().all()), None)
+    if key is None:
+        return table
+    order = key.sort_values(kind="stable").index
+    return table if order.equals(key.index) else replace(table, frame=table.frame.loc[order])
 
 
 def _misspelling(table: Table, column: str) -> str | None:

@@ -7,7 +7,6 @@ from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayestrial.data.conduct import Hold
@@ -15,23 +14,23 @@ from bayestrial.data.events import Counts
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.data.table import MTD, Table
-from bayestrial.decisions.gates import COMMITTEE, Gate
 from bayestrial.designs.base import Design
-from bayestrial.designs.cautions import cautions, is_provisional
+from bayestrial.designs.cautions import PROVISIONAL, awaited_for_selection, cautions, is_provisional
 from bayestrial.designs.history import cohorts_of, decide_next, replay, select_now
 from bayestrial.designs.reading import START_COLUMNS, has_outcomes, read_doses
-from bayestrial.errors import InputError
+from bayestrial.errors import InputError, without_notes
 from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.histories import Histories
 from bayestrial.monitoring.status import Status
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.reading import has_responses
-from bayestrial.text import listed
-from bayestrial.trial.committee import above, opens, with_chosen_dose
+from bayestrial.text import listed, plural
+from bayestrial.trial.committee import above, with_chosen_dose
 from bayestrial.trial.cutting import date_column, held_back_warning
-from bayestrial.trial.phases import check_doses_kept, with_eras, with_phases
+from bayestrial.trial.gates import behind, closed_gates, passed_gates
+from bayestrial.trial.phases import as_in_whole, check_doses_kept, with_eras, with_phases
 from bayestrial.trial.record import Record
-from bayestrial.trial.safety import Safety, resumed
+from bayestrial.trial.safety import Safety, first_line, resumed
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +38,11 @@ class TrialState:
     """Each part is worked out when first asked for, from those above it.
 
     The state is that of the whole trial, whichever sections a command has been limited to.
+    If `record` holds only an analysis set, its phases and its MTD are those of the `whole` trial.
     """
 
     record: Record
+    whole: "TrialState | None" = None
 
     @property
     def design(self) -> Design:
@@ -69,12 +70,14 @@ class TrialState:
             data = design.read(table)
         data = with_eras(data, record.replaced)
         data = with_phases(design, data, record.plan.expansion is not None, record.decisions)
-        closed = [hold for gate in design.gate for hold in self._if_closed(gate)]
+        if self.whole is not None and self.whole._patients.conduct.fixed:
+            return as_in_whole(data, self.whole._patients)
+        closed = list(closed_gates(design, record, self.table_for))
         given = {patient.position for patient in data.patients}
         later = any(patient.expansion for patient in data.patients)
         # A dose that nobody has had is no MTD while its gate is closed, or once the trial has
         # gone on below it.
-        shut = map(self._behind, design.gate) if later else (hold.barred for hold in closed)
+        shut = [behind(design, g) for g in design.gate] if later else [h.barred for h in closed]
         unselectable = {dose for doses in shut if given.isdisjoint(doses) for dose in doses}
         conduct = replace(
             data.conduct,
@@ -84,47 +87,18 @@ class TrialState:
         )
         return replace(data, conduct=conduct)
 
-    def _behind(self, gate: Gate) -> tuple[int, ...]:
-        higher = self.design.space.at_or_above[self.design.position(gate.dose)]
-        return tuple(np.flatnonzero(higher).tolist())
-
-    def _if_closed(self, gate: Gate) -> Iterator[Hold]:
-        if any(opens(decision, gate, self.design) for decision in self.record.decisions):
-            return
-        why: str | None = "The committee has not opened it."
-        if gate.needs != COMMITTEE and not (why := self._unmet(gate.needs)):
-            return
-        name = self.design.dose_name(self.design.position(gate.dose))
-        yield Hold(gate.needs, f"The gate on {name} is closed. {why}", "gate", self._behind(gate))
-
-    def _unmet(self, section: str) -> str | None:
-        """Why the rule of a summary is not shown to be met, or None if it is."""
-        record, needs = self.record, f"It needs the rule of [{section}] to be met"
-        if section.removeprefix("summary.") not in record.plan.summary:
-            return f"{needs}, and the trial has no such section."
-        if record.table is None:
-            return f"{needs}, which only a patient table can show."
-        try:
-            summary = record.plan.summary[section.removeprefix("summary.")]
-            found = summary.summarise(self.table_for(summary, record.table.apart()), record.tables)
-        except InputError as error:
-            return f"{needs}, and its data cannot be read: {_first_line(error)}"
-        if found is None:
-            return f"{needs}, and there are no data for it."
-        if found.lacking:
-            return f"{needs}, and patient {listed(found.lacking)} lacks the data for that."
-        return None if found.rule_met else f"{needs}. {found.rule_reason}"
-
     @cached_property
     def mtd(self) -> int:
         """The position of the MTD once dose finding has ended with one, before any safety stop."""
+        if self.whole is not None:
+            return self.whole.mtd
         fixing = [decision for decision in self.record.decisions if decision.mtd is not None]
         if fixing:
             return self.design.position(fixing[-1].mtd, "mtd")
         data = self._patients
         if data.conduct.fixed:
             data = data.dose_finding()
-        elif data.ordered and is_provisional(data):
+        elif data.ordered and (is_provisional(data) or awaited_for_selection(self.design, data)):
             return NO_DOSE
         states = replay(self.design, data)
         if data.conduct.fixed or not data.ordered:
@@ -137,8 +111,7 @@ class TrialState:
         if self.mtd == NO_DOSE:
             table.warn(
                 'dose finding has not ended with an MTD, so no patient matches dose = "mtd". If '
-                "the "
-                "committee has chosen one, record it in a [[decision]]."
+                "the committee has chosen one, record it in a [[decision]]."
             )
             return table.frame.index[:0]
         position, given = read_doses(table, self.design).values()
@@ -190,7 +163,7 @@ class TrialState:
             try:
                 status = self.status(name, rule)
             except InputError as error:
-                found.unreadable(name, rule, _first_line(error))
+                found.unreadable(name, rule, first_line(error))
                 continue
             if status is not None:
                 found.add(name, status)
@@ -207,6 +180,8 @@ class TrialState:
     @cached_property
     def _room(self) -> int:
         """The patients whom the expansion still needs, by its size alone."""
+        if self.whole is not None:
+            return self.whole._room
         expansion, data = self.record.plan.expansion, self._patients
         if expansion is None or not data.conduct.fixed:
             return 0
@@ -256,7 +231,8 @@ class TrialState:
     def outcomes(self) -> Outcomes:
         """The patients of dose finding, with all that the rest of the trial means for them."""
         design = self.design
-        data = with_chosen_dose(design, self._with_looks(self._patients), self.record.decisions)
+        data = self._with_looks(self._patients)
+        data = with_chosen_dose(design, data, self.record.decisions, self._dlts_known_on)
         given = [p.position for p in data.patients if p.counted and not p.backfill]
         higher = above(design, given[-1] if given else design.first_position)
         holds = [replace(hold, barred=higher) for hold in self.safety.holds]
@@ -266,10 +242,22 @@ class TrialState:
         conduct = replace(
             data.conduct,
             holds=(*data.conduct.holds, *holds),
-            warnings=(*self._warnings(), *data.conduct.warnings, *self._passed_gates(data)),
+            warnings=(*self._warnings(), *data.conduct.warnings, *passed_gates(data)),
             remarks=tuple(self.record.history()),
         )
         return replace(data, conduct=conduct)
+
+    def _dlts_known_on(self, day: date) -> set[str] | None:
+        """The patients whose DLT a data cut on `day` shows; None if the table cannot be cut."""
+        try:
+            with without_notes():
+                then = self.record.on(day)
+                then.check_cut("dlt")
+                assert then.table is not None
+                table = then.table.apart()
+                return set(table.patients()[table.flags("dlt").fillna(False).astype(bool)])
+        except InputError:
+            return None
 
     def _warnings(self) -> list[str]:
         record, cut = self.record, self.record.cut
@@ -300,14 +288,6 @@ class TrialState:
                         f"patient {listed(table.patients()[late])}. It still counts."
                     )
 
-    def _passed_gates(self, data: Outcomes) -> Iterator[str]:
-        for hold in data.conduct.gates:
-            if names := [p.name for p in data.patients if p.position in hold.barred]:
-                yield (
-                    f"Patient {listed(names)} had a dose behind the gate that needs {hold.by}, "
-                    "which is closed today."
-                )
-
     @cached_property
     def notices(self) -> tuple[str, ...]:
         """The holds and warnings, as `next` gives them, for the head of any other result."""
@@ -320,15 +300,27 @@ class TrialState:
             try:
                 return self._dose_warnings()
             except InputError as error:  # it must not cost the user a result that is sound
-                fault = f"Dose finding cannot be judged: {_first_line(error)}"
+                fault = f"Dose finding cannot be judged: {first_line(error)}"
                 return (*(hold.reason for hold in self.safety.holds), *self._warnings(), fault)
         return (*(hold.reason for hold in self.safety.holds), *self._warnings())
 
     def _dose_warnings(self) -> tuple[str, ...]:
         design, data = self.design, self.outcomes
         decide = decide_next if data.ordered else select_now
-        return tuple(cautions(design, data, decide(design, data, replay(design, data))))
+        found = cautions(design, data, decide(design, data, replay(design, data)))
+        # At the head of another result, "this" would be taken to mean that result.
+        pending = listed([*data.named("pending"), *data.awaiting_response()], 8)
+        said = f"In dose finding, an outcome is pending for patient {pending}."
+        return tuple(said if each == PROVISIONAL else each for each in found)
 
-
-def _first_line(error: InputError) -> str:
-    return str(error).split("\n")[0].rstrip(".") + "."
+    @property
+    def unfinished(self) -> str | None:
+        """Why a verdict on an endpoint is not yet the trial's, if more patients are to come."""
+        cut, interim = self.record.cut, "so a verdict here is not the trial's final one"
+        with suppress(InputError):  # `notices` says so, if dose finding cannot be judged
+            alone = self.finds_doses and not self.record.trial.group
+            if alone and (room := self.outcomes.conduct.room):
+                return f"The expansion is {plural(room, 'patient')} short, {interim}."
+        if cut is not None and len(cut.table) < len(cut.whole):
+            return f"Patients entered after {cut.date}, {interim}."
+        return None

@@ -45,8 +45,7 @@ def whole_trial(
         if not _at_the_mtd(rule):
             warnings.append(
                 "These figures judge the patients at the MTD, but [response] lacks where = "
-                "{ dose = "
-                '"mtd" }, so the real analysis would not.'
+                '{ dose = "mtd" }, so the real analysis would not.'
             )
     if trial.monitor:
         terms.append("The safety rules under [monitor] are taken as never triggered.")

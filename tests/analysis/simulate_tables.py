@@ -111,10 +111,7 @@ def y90_bc8(draw):
     for row in patients:
         date_outcome(row, "dlt", min(calendar.whole(3, 30), row["survival_days"]))
         date_outcome(row, "response", min(90, row["pfs_days"]))
-        # Both answers have a date: imaging precedes treatment, and a progression ends the year.
-        put(row, "unfavourable", unfavourable_date=row["start_date"])
-        ended = row["start_date"] + timedelta(min(row["pfs_days"], 365))
-        put(row, "progression_free_at_1_year", progression_free_at_1_year_date=ended)
+        put(row, "unfavourable", unfavourable_date=row["start_date"])  # imaging comes first
     for row in organs:
         put(row, "patient", day=0)
     return {"patients": patients, "organ_doses": organs}
