@@ -2,13 +2,17 @@
 
 import datetime
 import tomllib
+from functools import cache
 
+import numpy as np
 import pandas as pd
+from scipy import integrate, stats
 from support import MODELS
 
 import bayestrial as bt
 
 FIRST_DAY = datetime.date(2024, 1, 1)
+SKELETON = np.array([0.03, 0.15, 0.27])
 
 
 def day(number):
@@ -53,3 +57,17 @@ def outline(found):
 
 def decision(on, **keys):
     return {"date": day(on), "reason": "Reviewed", **keys}
+
+
+@cache
+def seludex_posterior(patients, dlts):
+    """The plug-in rates, and P(the rate at level -1 > 0.27), from the plan's model."""
+    slope = np.linspace(-12, 8, 40_001)
+    rates = SKELETON[:, None] ** np.exp(slope)
+    density = stats.norm.pdf(slope, 0, 1.34**0.5)
+    for rate, n, y in zip(rates, patients, dlts, strict=True):
+        density = density * rate**y * (1 - rate) ** (n - y)
+    below = integrate.cumulative_trapezoid(density, slope, initial=0)
+    mean = integrate.trapezoid(slope * density, slope) / below[-1]
+    edge = np.log(np.log(0.27) / np.log(0.03))
+    return SKELETON ** np.exp(mean), np.interp(edge, slope, below) / below[-1]

@@ -1,32 +1,16 @@
 """The characteristics of dose finding and its expansion, against a plain walk over every path."""
 
-from functools import cache
 from itertools import product
 
 import numpy as np
 import pytest
-from conduct_support import worked
-from scipy import integrate, stats
+from conduct_support import seludex_posterior, worked
+from scipy import stats
 
 import bayestrial as bt
 
 RISING = {"dlt": [0.05, 0.17, 0.35], "response": [0.2, 0.4, 0.5]}
 TOXIC = {"dlt": [0.35, 0.55, 0.70], "response": [0.45, 0.5, 0.6]}
-SKELETON = np.array([0.03, 0.15, 0.27])
-
-
-@cache
-def seludex_posterior(patients, dlts):
-    """The plug-in rates, and P(the rate at level -1 > 0.27), from the plan's model."""
-    slope = np.linspace(-12, 8, 40_001)
-    rates = SKELETON[:, None] ** np.exp(slope)
-    density = stats.norm.pdf(slope, 0, 1.34**0.5)
-    for rate, n, y in zip(rates, patients, dlts, strict=True):
-        density = density * rate**y * (1 - rate) ** (n - y)
-    below = integrate.cumulative_trapezoid(density, slope, initial=0)
-    mean = integrate.trapezoid(slope * density, slope) / below[-1]
-    edge = np.log(np.log(0.27) / np.log(0.03))
-    return SKELETON ** np.exp(mean), np.interp(edge, slope, below) / below[-1]
 
 
 def added(counts, dose, more):
