@@ -1,10 +1,7 @@
 """`next`."""
 
-from typing import Annotated
-
-import typer
-
 from bayestrial.cli.job import Job, Level, command
+from bayestrial.cli.options import Cap, Ratio
 from bayestrial.results import Result
 
 
@@ -12,12 +9,8 @@ from bayestrial.results import Result
 def next_command(
     job: Job,
     level: Level = 0.95,
-    cap: Annotated[
-        float | None, typer.Option(help="The most that a second organ (marrow) may receive.")
-    ] = None,
-    ratio: Annotated[
-        float | None, typer.Option(help="This patient's dose to that organ per unit of dose.")
-    ] = None,
+    cap: Cap = None,
+    ratio: Ratio = None,
 ) -> Result:
     """The next dose, or the end of the trial, with the reason.
 

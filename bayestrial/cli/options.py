@@ -15,6 +15,12 @@ from bayestrial.files.toml import check_nesting
 Cohorts = Annotated[
     str | None, typer.Option(help="The next cohorts' sizes, as 2,2,2. Default: three cohorts.")
 ]
+Cap = Annotated[
+    float | None, typer.Option(help="The most that a second organ (marrow) may receive.")
+]
+Ratio = Annotated[
+    float | None, typer.Option(help="This patient's dose to that organ per unit of dose.")
+]
 Initial = Annotated[bool, typer.Option(help="Follow a CRM's initial design in the pathways.")]
 Vary = Annotated[
     list[str] | None,

@@ -80,6 +80,8 @@ class BackfillBOIN(BOIN, Paced):
     4
     """
 
+    cites = ("Zhao and others (2024). Clinical Cancer Research 30, 673. BOIN with backfill",)
+
     backfill: Backfill = Backfill()
     stay_at_one_in_three: bool = False
 

@@ -32,6 +32,11 @@ class BOIN(IntervalDesign):
     1
     """
 
+    cites = (
+        "Liu and Yuan (2015). Journal of the Royal Statistical Society C 64, 507. The Bayesian "
+        "optimal interval (BOIN) design",
+    )
+
     design: Literal["boin"] = "boin"
     safe_rate: Probability | None = None
     toxic_rate: Probability | None = None

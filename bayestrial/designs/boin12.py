@@ -104,6 +104,8 @@ class BOIN12(TradeOff):
     2
     """
 
+    cites = ("Lin and others (2020). JCO Precision Oncology 4, 1393. The BOIN12 design",)
+
     design: Literal["boin12"] = "boin12"
     model: AnyDoseModel = SeparateOutcomes()
     utility: Utilities = Utilities()

@@ -54,6 +54,10 @@ class TwoDrugBOIN(BOIN):
     (2, 20)
     """
 
+    cites = (
+        "Lin and Yin (2017). Statistical Methods in Medical Research 26, 2155. BOIN for two drugs",
+    )
+
     takes_grid: ClassVar[bool] = True
 
     @classmethod

@@ -56,6 +56,10 @@ class CRM(Timed):
     20
     """
 
+    cites = (
+        "O'Quigley, Pepe and Fisher (1990). Biometrics 46, 33. The continual reassessment method",
+    )
+
     design: Literal["crm"] = "crm"
     estimate: Literal["plugin", "mean"] = "plugin"
     initial: tuple[Dose, ...] = ()

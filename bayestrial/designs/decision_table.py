@@ -65,7 +65,14 @@ class DecisionTable(Result):
                 f"down when it is at least {self.de_escalation_bound:.3f}."
             )
         if self.with_pending is None:
-            return [Text(lead, "lead"), Grid(self.decisions, _LABELS)]
+            return [
+                Text(lead, "lead"),
+                Grid(
+                    self.decisions,
+                    _LABELS,
+                    about="The next step, by the patients and DLTs at the present dose",
+                ),
+            ]
         shown = pd.DataFrame(map(_pending_row, self.with_pending.itertuples()))
         return [
             Text(lead, "lead"),

@@ -130,6 +130,8 @@ class EffTox(TradeOff):
     4
     """
 
+    cites = ("Thall and Cook (2004). Biometrics 60, 684. The EffTox design",)
+
     design: Literal["efftox"] = "efftox"
     model: AnyDoseModel
     cutoffs: RatePair = RatePair(response=0.1, dlt=0.1)

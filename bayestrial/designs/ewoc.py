@@ -43,6 +43,12 @@ class EWOC(Design):
         The most to go above that dose, as a fraction of it: 1 allows doubling.
     """
 
+    cites = (
+        "Babb, Rogatko and Zacks (1998). Statistics in Medicine 17, 1103. Overdose control",
+        "Neuenschwander, Branson and Gsponer (2008). Statistics in Medicine 27, 2420. Overdose "
+        "control by intervals of the DLT rate",
+    )
+
     design: Literal["ewoc"] = "ewoc"
     overdose_limit: Probability | None = None
     feasibility: Probability = 0.25

@@ -26,6 +26,10 @@ class I3Plus3(IntervalDesign):
     2
     """
 
+    cites = (
+        "Liu, Wang and Ji (2020). Journal of Biopharmaceutical Statistics 30, 294. The i3+3 design",
+    )
+
     design: Literal["i3+3"] = "i3+3"
 
     @model_validator(mode="after")

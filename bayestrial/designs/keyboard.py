@@ -23,6 +23,10 @@ class Keyboard(UnitMassDesign):
     1
     """
 
+    cites = (
+        "Yan, Mandrekar and Yuan (2017). Clinical Cancer Research 23, 3994. The Keyboard design",
+    )
+
     design: Literal["keyboard"] = "keyboard"
 
     @property

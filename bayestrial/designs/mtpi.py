@@ -79,6 +79,11 @@ class MTPI(UnitMassDesign):
     2
     """
 
+    cites = (
+        "Ji and others (2010). Clinical Trials 7, 653. The modified toxicity probability "
+        "interval design",
+    )
+
     design: Literal["mtpi"] = "mtpi"
 
     @property

@@ -51,6 +51,8 @@ class Storer(Design):
         When a step down from the lowest dose is due, `"stop"` with no dose or `"stay"` there.
     """
 
+    cites = ("Storer (1989). Biometrics 45, 925. The two-stage design",)
+
     design: Literal["storer"] = "storer"
     cohort_size: int = Field(4, ge=2, le=100)
     second_stage_patients: Patients

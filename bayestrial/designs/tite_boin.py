@@ -64,6 +64,8 @@ class TiteBOIN(BOIN, Timed):
     0
     """
 
+    cites = ("Yuan and others (2018). Clinical Cancer Research 24, 4921. Time-to-event BOIN",)
+
     weights: Literal["none", "linear"] = "linear"
     max_pending: Rate = 0.5
 

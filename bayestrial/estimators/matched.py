@@ -170,7 +170,13 @@ class MatchedResult(Result):
         formats = dict.fromkeys(["odds_ratio", "lower", "upper", "statistic", "p_value"], ".3g")
         blocks: list[Block] = [Text(self._sentence(row), "lead") for _, row in found.iterrows()]
         blocks += [
-            Grid(found[columns], labels, formats, spec.title),
+            Grid(
+                found[columns],
+                labels,
+                formats,
+                spec.title,
+                about="The patients beside their matched controls",
+            ),
             *pending_note(self.pending),
         ]
         if self.unmatched:

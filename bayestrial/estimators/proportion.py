@@ -222,7 +222,12 @@ class ProportionResult(Result):
         method = f"Two-sided {percent(spec.level)} Clopper-Pearson limits."
         return [
             *(Text(self._sentence(row), "lead") for _, row in self.estimates.iterrows()),
-            Grid(self.estimates[["group"] * bool(spec.by) + columns], labels, caption=spec.title),
+            Grid(
+                self.estimates[["group"] * bool(spec.by) + columns],
+                labels,
+                caption=spec.title,
+                about="The proportion, with its confidence limits and its posterior",
+            ),
             *pending_note(self.pending),
             Text(f"{method} Posterior: {spec.model.describe()}", "note"),
         ]

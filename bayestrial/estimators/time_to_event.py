@@ -315,8 +315,19 @@ class TimeToEventResult(Result):
         first, sizes = found[found["day"] == spec.at[0]].to_dict("records"), groups["patients"]
         return [
             *(Text(self._sentence(*pair), "lead") for pair in zip(first, sizes, strict=True)),
-            Grid(shown, labels, {"day": "g"}, spec.title),
-            Grid(groups, labels, dict.fromkeys(medians, "g")),
+            Grid(
+                shown,
+                labels,
+                {"day": "g"},
+                spec.title,
+                about="The estimate on each day, with its confidence limits and its posterior",
+            ),
+            Grid(
+                groups,
+                labels,
+                dict.fromkeys(medians, "g"),
+                about="The numbers of patients and events, and the length of follow-up in days",
+            ),
             *pending_note(self.pending),
             Text(" ".join(self._notes()), "note"),
         ]

@@ -169,7 +169,12 @@ class DoseFit(Fit):
             *map(Text, self._continuous()),
             *map(Text, self.data.remarks()),
             Grid(shown[rates], labels, caption=f"Posterior DLT rates: {EXACT}"),
-            Grid(shown[["dose", *chances]], labels, caption="Posterior probabilities (exact)"),
+            Grid(
+                shown[["dose", *chances]],
+                labels,
+                caption="Posterior probabilities (exact)",
+                about="The posterior probability that each dose's DLT rate is in each range",
+            ),
             *figure_grids(design, self._doses, labels["dose"]),
             *map(Text, design.model.remarks(self.exact.findings(design.target))),
         ]

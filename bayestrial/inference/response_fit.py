@@ -178,7 +178,14 @@ class ResponseFit(Fit):
         ]
         if rule.thresholds:
             labels = {"threshold": "Rate", "p_above": "P(above it)"}
-            blocks.append(Grid(self._tails, labels, {"threshold": "g"}))
+            blocks.append(
+                Grid(
+                    self._tails,
+                    labels,
+                    {"threshold": "g"},
+                    about="The chance that the response rate is above each of these rates",
+                )
+            )
         return blocks
 
     def blocks(self) -> list[Block]:
@@ -223,7 +230,12 @@ class ResponseFit(Fit):
             Heading("By group"),
             Text(alike),
             Grid(alone, labels, caption="Each group alone"),
-            Grid(partly, labels, caption="Partly pooled"),
+            Grid(
+                partly,
+                labels,
+                caption="Partly pooled",
+                about="Each group's response rate when the groups are partly pooled",
+            ),
             Text(self.hierarchical.model.describe(), "note"),
             replace(sampled, caption=caption),
             self.hierarchical.check.text(),

@@ -60,7 +60,11 @@ class CountBoundary(Result):
             shown = self.looks.astype(object).fillna("cannot trigger")
         blocks: list[Block] = [
             Text(f"These events among patients trigger the rule: {listed(phrases)}.", "lead"),
-            Grid(shown, {"events": "Events that trigger"}),
+            Grid(
+                shown,
+                {"events": "Events that trigger"},
+                about="The events that trigger the rule, by the number of patients",
+            ),
             Text(self.rule.describe()),
         ]
         if self.p_trigger_at_null is not None:
@@ -109,6 +113,7 @@ class TimedBoundary(Result):
                 shown.assign(days=shown["exposure_years"] * DAYS_A_YEAR),
                 {"exposure_years": "Patient-years below", "days": "Patient-days below"},
                 {"days": ".1f"},
+                about="The patient-time within which each number of events triggers the rule",
             ),
             Text(self.rule.describe()),
         ]

@@ -88,7 +88,7 @@ class RuleCharacteristics(Result):
         spans = [f"{chance(r.p_trigger)} at a true rate of {r.rate:g}" for r in ends.itertuples()]
         return [
             Text(f"The chance of a trigger is {listed(spans)}.", "lead"),
-            Grid(self.rates, _LABELS, _FORMATS),
+            Grid(self.rates, _LABELS, _FORMATS, about="The chance of a trigger at each true rate"),
             self._looks_grid(),
             Text(self._basis(), "note"),
         ]
@@ -242,7 +242,12 @@ class AnyTrigger(Result):
         names = {f"{name}_rate": f"True rate: {name}" for name in self.rates}
         return [
             Text("The chance that any rule triggers, taking the rules as independent.", "lead"),
-            Grid(self.table, _LABELS | names, _FORMATS | dict.fromkeys(names, "g")),
+            Grid(
+                self.table,
+                _LABELS | names,
+                _FORMATS | dict.fromkeys(names, "g"),
+                about="The chance that any rule is triggered, at these true rates",
+            ),
             Text(
                 "Harms that tend to strike the same patients make the true chance lower, and "
                 "harms that exclude each other make it higher.",

@@ -89,8 +89,16 @@ class CountStatus(Status):
 
     def looks_grid(self) -> Grid:
         if self.rule.denominator == "enrolled":
-            return Grid(self.looks, {"patients": "Enrolled", "patient": "Event in"})
-        return Grid(self.looks, {"patient": "Last patient"})
+            return Grid(
+                self.looks,
+                {"patients": "Enrolled", "patient": "Event in"},
+                about="The events and the boundary at each look",
+            )
+        return Grid(
+            self.looks,
+            {"patient": "Last patient"},
+            about="The events and the boundary at each look",
+        )
 
 
 def count_status(rule: CountRule, data: Histories, as_of: datetime.date | None) -> CountStatus:

@@ -102,7 +102,9 @@ class TimedStatus(Status):
         if self.rule.start is None:
             caption = "The present only: with no start dates, earlier looks cannot be checked"
             return Grid(shown.drop(columns=["month", "date"]), labels, caption=caption)
-        return Grid(shown, labels)
+        return Grid(
+            shown, labels, about="The events, the patient-years and the boundary at each look"
+        )
 
 
 def timed_status(rule: TimedRule, data: Histories, as_of: datetime.date | None) -> TimedStatus:

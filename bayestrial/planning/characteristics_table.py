@@ -205,7 +205,12 @@ class Characteristics(Result):
                 for w in dict.fromkeys(w for r in self.rows for w in r["warnings"])
             ),
             *(Text(sentence, "lead") for sentence in [*self._start(), *self._methods()]),
-            Grid(overall, labels, _FORMATS | {"true_mtd": "g"}),
+            Grid(
+                overall,
+                labels,
+                _FORMATS | {"true_mtd": "g"},
+                about="The chance of the right decision, and the mean size, in each scenario",
+            ),
         ]
         for row in sorted(self.rows, key=lambda row: order[row["scenario"]]):
             blocks += self._detail(row)
@@ -276,6 +281,11 @@ class Characteristics(Result):
         low, median, high = sizes.patients.to_numpy()[below.searchsorted([0.05, 0.5, 0.95])]
         return [
             Heading(": ".join(row[key] for key in self._keys), 2),
-            Grid(pd.DataFrame(columns), labels, _FORMATS | {"se": ".4f"}),
+            Grid(
+                pd.DataFrame(columns),
+                labels,
+                _FORMATS | {"se": ".4f"},
+                about="Each dose's chance of selection, with its mean numbers of patients and DLTs",
+            ),
             Text(f"Ends: {stops}. Sample size: median {median}, 5% to 95% from {low} to {high}."),
         ]

@@ -81,6 +81,11 @@ class TrialCharacteristics(Result):
         return [
             *(Text(warning, "warning") for warning in self.warnings),
             Text(" ".join(self.terms), "lead"),
-            Grid(shown, _LABELS, {"mean_patients": ".1f", "p_success_se": ".4f"}),
+            Grid(
+                shown,
+                _LABELS,
+                {"mean_patients": ".1f", "p_success_se": ".4f"},
+                about="Dose finding and the expansion together, under each scenario",
+            ),
             Text(note, "note"),
         ]

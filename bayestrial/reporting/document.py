@@ -1,102 +1,119 @@
-"""A report as one list of blocks and pictures, which every writer takes."""
+"""A report as its first pages and one list of blocks and pictures, which every writer takes."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
-from bayestrial.results import Block, Grid, Result
+from matplotlib.figure import Figure
 
-PAGE_CHARACTERS = 100  # digits that fit across a printed page, in a table's type
-MOST_CHARACTERS = 120  # and in the smallest type, past which a table is split
-SHORT_TABLE = 20  # rows that are kept on one page
-_PADDING = 2
-_LONGEST_WORD, _LEAST_TEXT = 22, 14
-_MOST_KEYS = 3
+from bayestrial.reporting.columns import page_wide
+from bayestrial.results import Block, Grid, Heading, Text
+
+TEXT_MM, PAGE_MM = 170, 257  # the width and height inside the margins of A4
+BESIDE_MM = 82  # the width of a picture that has text beside it
 
 
 @dataclass(frozen=True)
 class Picture:
-    """Drawn only when a writer shows it."""
+    """Drawn only when a writer shows it, and then at most `height` millimetres high."""
 
-    result: Result
-    kind: str
+    draw: Callable[[], Figure]
     caption: str
+    height: float = 225
 
 
-Part = Block | Picture
+@dataclass(frozen=True)
+class Beside:
+    """A small picture, with words to its right."""
+
+    picture: Picture
+    words: Sequence[Heading | Text]
+
+
+@dataclass(frozen=True)
+class Marked(Grid):
+    """A table in which one `row` stands out."""
+
+    row: int | None = None
+
+
+Part = Block | Picture | Beside
+
+
+@dataclass(frozen=True)
+class Page:
+    """A summary that fits one printed page, with its type at this `scale`."""
+
+    title: str
+    facts: str
+    parts: list[Part]
+    scale: float = 1.0
 
 
 @dataclass(frozen=True)
 class Document:
+    """`note` is printed on every page. With first `pages`, a list of contents follows them."""
+
     title: str
     subtitle: str
     parts: list[Part]
+    pages: Sequence[Page] = ()
+    note: str = ""
+
+    def changed(self, change: Callable[[list[Part]], list[Part]]) -> "Document":
+        """A copy with the parts of each first page, and then the rest, passed through `change`."""
+        pages = [replace(page, parts=change(page.parts)) for page in self.pages]
+        return replace(self, pages=pages, parts=change(self.parts))
 
 
-def _widths(grid: Grid) -> tuple[list[int], list[int]]:
-    """In characters, each column's width with its words wrapped, and with none wrapped."""
-    least, most = [], []
-    columns = zip(grid.header(), *grid.rows(), strict=True)
-    for (head, *cells), numeric in zip(columns, grid.numeric(), strict=True):
-        longest = max(map(len, cells), default=0)
-        word = max(map(len, " ".join([head, *cells]).split()), default=0) + 1  # letters are wider
-        kept = longest if numeric else min(longest, _LEAST_TEXT)
-        least.append(max(min(word, _LONGEST_WORD), kept) + _PADDING)
-        most.append(max(least[-1], max(longest, len(head)) + 1 + _PADDING))
-    return least, most
+@dataclass
+class Entry:
+    """A heading in the contents: its place among the parts, and the headings below it."""
+
+    place: int
+    text: str
+    below: list["Entry"] = field(default_factory=list)
 
 
-def column_shares(grid: Grid) -> list[float]:
-    """Each column's share of the page's width. A narrow table does not fill the page."""
-    least, most = _widths(grid)
-    wanted = sum(most) - sum(least)
-    given = min(max(PAGE_CHARACTERS - sum(least), 0) / (wanted or 1), 1)
-    widths = [low + given * (high - low) for low, high in zip(least, most, strict=True)]
-    return [width / max(PAGE_CHARACTERS, sum(widths)) for width in widths]
+def contents(parts: Sequence[Part]) -> list[Entry]:
+    entries: list[Entry] = []
+    for place, part in enumerate(parts):
+        if isinstance(part, Heading) and part.level <= 2:
+            siblings = entries if part.level == 1 or not entries else entries[-1].below
+            siblings.append(Entry(place, part.text))
+    return entries
 
 
-def type_scale(grid: Grid) -> float:
-    """How much the type must shrink for the table to fit across a page."""
-    return PAGE_CHARACTERS / min(max(sum(_widths(grid)[0]), PAGE_CHARACTERS), MOST_CHARACTERS)
-
-
-def page_wide(grid: Grid) -> list[Grid]:
-    """`grid` in parts that each fit across a page, and each begin with the columns naming a row."""
-    least, _ = _widths(grid)
-    if sum(least) <= MOST_CHARACTERS:
-        return [grid]
-    header, rows, keys = grid.header(), grid.rows(), 1
-    while keys < _MOST_KEYS and len({tuple(row[:keys]) for row in rows}) < len(rows):
-        keys += 1
-    keys = max(keys, min([*grid.numeric(), True].index(True), _MOST_KEYS))
-    keys = min(keys, len(least) - 1)
-    room, rest = max(PAGE_CHARACTERS - sum(least[:keys]), 1), sum(least[keys:])
-    even = rest / -(-rest // room)
-    parts: list[list[int]] = [[]]
-    for column in range(keys, len(least)):
-        used = sum(least[taken] for taken in parts[-1])
-        second_limit = header[column].lower().endswith(("upper", "to"))
-        if used and not second_limit and (used >= even or used + least[column] > room):
-            parts.append([])
-        parts[-1].append(column)
-    return [
-        replace(
-            grid,
-            frame=grid.frame.iloc[:, [*range(keys), *columns]],
-            caption=f"{grid.caption or 'The same table'} (continued)" if index else grid.caption,
-        )
-        for index, columns in enumerate(parts)
-    ]
-
-
-def printed(parts: list[Part]) -> list[Part]:
-    """`parts` as a page shows them: tables made to fit, and pictures numbered."""
-    shown: list[Part] = []
-    pictures = 0
+def flat(parts: Iterable[Part]) -> Iterator[Block | Picture]:
+    """`parts` with nothing side by side."""
     for part in parts:
-        if isinstance(part, Grid):
-            shown += page_wide(part)
-        elif isinstance(part, Picture):
-            pictures += 1
-            shown.append(replace(part, caption=f"Figure {pictures}. {part.caption}."))
-        else:
-            shown.append(part)
-    return shown
+        yield from (part.picture, *part.words) if isinstance(part, Beside) else (part,)
+
+
+def numbered(document: Document) -> Document:
+    """`document` with its tables and figures numbered, and with no table that has no rows."""
+    count = Counter[str]()
+
+    def caption(kind: str, text: str) -> str:
+        count[kind] += 1
+        return f"{kind} {count[kind]}. {text.rstrip('.')}." if text else f"{kind} {count[kind]}."
+
+    def number(part: Part) -> Part:
+        if isinstance(part, Beside):
+            text = caption("Figure", part.picture.caption)
+            return replace(part, picture=replace(part.picture, caption=text))
+        if isinstance(part, Grid | Picture):
+            kind = "Table" if isinstance(part, Grid) else "Figure"
+            return replace(part, caption=caption(kind, part.caption))
+        return part
+
+    return document.changed(
+        lambda parts: [number(p) for p in parts if not (isinstance(p, Grid) and p.frame.empty)]
+    )
+
+
+def printed(parts: Sequence[Part]) -> list[Part]:
+    """`parts` as a page shows them, with each table made to fit across it."""
+    return [
+        each for part in parts for each in (page_wide(part) if isinstance(part, Grid) else [part])
+    ]

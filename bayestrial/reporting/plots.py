@@ -3,7 +3,7 @@
 import io
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, overload
 
@@ -117,6 +117,14 @@ def _figure(panels: list[_Panel]) -> Figure:
         heights.append(height + _TITLE_INCHES * len(lines))
     grid.set_height_ratios(heights)
     figure.set_size_inches(style.WIDTH, sum(heights))
+    return figure
+
+
+def sketch(draw: Callable[[Figure], None], width: float, height: float) -> Figure:
+    """A figure of this size, in inches, drawn in the style of the rest."""
+    with _SETTINGS_IN_USE, matplotlib.style.context(style.SETTINGS, after_reset=True):
+        figure = Figure((width, height), layout="constrained")
+        draw(figure)
     return figure
 
 

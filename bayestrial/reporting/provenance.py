@@ -1,6 +1,7 @@
 """What a report was made from, so that it can be made again."""
 
 import hashlib
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
@@ -18,15 +19,23 @@ from bayestrial.trial.file import TrialFile
 from bayestrial.trial.trial import load
 
 
-def record(data: TrialData, seed: int) -> list[Part]:
+def inputs(data: TrialData, groups: Iterable[TrialData]) -> list[Table]:
+    """The tables that have been read, for the whole trial or for any of its groups."""
+    found: dict[str, Table] = {}
+    for each in (data, *groups):
+        found |= {table.source: table for table in each.tables_read() if table.source not in found}
+    return list(found.values())
+
+
+def record(data: TrialData, tables: list[Table], seed: int) -> list[Part]:
     used = versions() | {name: version(name) for name in ("statsmodels", "matplotlib")}
-    inputs = [_trial(data.trial), *map(_table, data.tables_read())]
+    read = [_trial(data.trial), *map(_table, tables)]
     if data.outcomes is not None:
-        inputs.append(("The outcomes, as read", _csv(data.outcomes.table)))
+        read.append(("The outcomes, as read", _csv(data.outcomes.table)))
     return [
         Text(f"The seed is {seed}. Versions: {', '.join(f'{k} {v}' for k, v in used.items())}."),
         Text("The SHA-256 checksum of each input:"),
-        *(Text(f"{name}: {hashlib.sha256(text).hexdigest()}", "note") for name, text in inputs),
+        *(Text(f"{name}: {hashlib.sha256(text).hexdigest()}", "note") for name, text in read),
     ]
 
 

@@ -5,15 +5,20 @@ from pathlib import Path
 import pandas as pd
 
 from bayestrial.files.writing import write_workbook
-from bayestrial.reporting.document import Document
+from bayestrial.reporting.document import Document, Part, flat
 from bayestrial.results import Grid, Heading, Text
 
 
 def write_tables(document: Document, path: Path) -> None:
     lines = [("", "", document.title), ("", "", document.subtitle)]
+    lines += [("", "", document.note)] * bool(document.note)
+    parts: list[Part] = []
+    for page in document.pages:
+        own = [Text(page.title)] * (page.title != document.title)
+        parts += [Heading("Summary"), *own, Text(page.facts), *page.parts]
     sheets: dict[str, pd.DataFrame] = {}
     trail: list[str] = []
-    for part in document.parts:
+    for part in flat([*parts, *document.parts]):
         if isinstance(part, Heading):
             trail[part.level - 1 :] = [part.text]
         elif isinstance(part, Text):

@@ -93,6 +93,11 @@ class Basket(ResponseRule):
     ['lung']
     """
 
+    cites = (
+        "Neuenschwander and others (2016). Pharmaceutical Statistics 15, 123. The exchangeable "
+        "and non-exchangeable (EXNEX) model",
+    )
+
     design: Literal["basket", "posterior"] = "basket"
     threshold: Threshold
     certainty: Probability | None = None

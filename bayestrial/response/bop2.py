@@ -42,6 +42,8 @@ class BOP2(MonitoredRule):
     [1, 2, 4, 5, 7, 9, 10]
     """
 
+    cites = ("Zhou, Lee and Yuan (2017). The Bayesian optimal phase II (BOP2) design",)
+
     design: Literal["bop2"] = "bop2"
     certainty: Annotated[float, Field(gt=0, le=1)] | None = None
     futility_exponent: Annotated[float, Field(ge=0)] | None = None

@@ -47,6 +47,8 @@ class PredictiveProbability(MonitoredRule):
     (36, 11)
     """
 
+    cites = ("Lee and Liu (2008). Clinical Trials 5, 93. The predictive probability design",)
+
     design: Literal["predictive"] = "predictive"
     certainty: Probability | None = None
     futility: Annotated[float, Field(ge=0, lt=1)] | None = None

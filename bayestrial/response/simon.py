@@ -40,6 +40,8 @@ class Simon(SequentialRule):
     [(13, 3), (43, 12)]
     """
 
+    cites = ("Simon (1989). Controlled Clinical Trials 10, 1. Optimal two-stage designs",)
+
     design: Literal["simon"] = "simon"
     criterion: Literal["optimal", "minimax"] = "optimal"
     size_limit: Size = 100

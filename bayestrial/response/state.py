@@ -185,7 +185,12 @@ class ResponseState(Result):
             Text(self.reason, "lead"),
             *(Text(warning, "warning") for warning in self.warnings),
             *map(Text, self._outlook()),
-            Grid(shown, BOUND_LABELS, caption="The looks"),
+            Grid(
+                shown,
+                BOUND_LABELS,
+                caption="The looks",
+                about="The responders that end the trial at each look, and those seen",
+            ),
         ]
 
     def _outlook(self) -> list[str]:

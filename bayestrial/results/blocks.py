@@ -47,13 +47,15 @@ class Grid:
 
     `labels` gives a column's heading (else its name, with spaces). `formats` gives its format
     spec; floats without one get three decimals, "g" suits doses, and "%" gives a whole percentage.
-    The index is not shown.
+    The index is not shown. `about` says what the table holds, where its caption does not: a report
+    prints it, since there a table must stand alone.
     """
 
     frame: pd.DataFrame
     labels: Mapping[str, str] = field(default_factory=dict)
     formats: Mapping[str, str] = field(default_factory=dict)
     caption: str = ""
+    about: str = ""
 
     def header(self) -> list[str]:
         return [printable(self.labels.get(c, _as_label(str(c)))) for c in self.frame.columns]

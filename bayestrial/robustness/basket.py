@@ -129,7 +129,13 @@ class BasketSensitivity(Result):
         return [
             *blocks,
             Grid(ranges, labels, caption="P(rate > threshold) in each group, over these priors"),
-            Grid(by_prior, labels, {"log_evidence": ".2f"}, "Each prior"),
+            Grid(
+                by_prior,
+                labels,
+                {"log_evidence": ".2f"},
+                "Each prior",
+                about="Each group's chance of a rate above its threshold, under each prior",
+            ),
             Text(f"The trial's own prior: {self.state.rule.model.describe()}", "note"),
         ]
 

@@ -80,7 +80,14 @@ class MorePatients(Result):
             "p_lower": "P(lower, or none)",
             "p_higher": "P(higher)",
         }
-        return [Grid(self.table, labels, caption="With more patients")]
+        return [
+            Grid(
+                self.table,
+                labels,
+                caption="With more patients",
+                about="The chance that more patients would change the dose selected",
+            )
+        ]
 
 
 def more_patients(design: Design, data: Outcomes, most_trials: int) -> MorePatients | None:

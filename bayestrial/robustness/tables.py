@@ -236,4 +236,12 @@ def _before_data(found: Findings) -> list[Block]:
         return [Text(worth)]
     frame = pd.DataFrame({"dose": doses, "p_mtd": found.own["prior_p_mtd"]})
     labels = {"dose": dose_label(case.subject), "p_mtd": "P(MTD)"}
-    return [Text(worth), Grid(frame, labels, caption="Before any data")]
+    return [
+        Text(worth),
+        Grid(
+            frame,
+            labels,
+            caption="Before any data",
+            about="Each dose's chance of being the MTD, before any data",
+        ),
+    ]

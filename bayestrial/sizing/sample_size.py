@@ -137,7 +137,9 @@ class SampleSize(Result):
             blocks.append(Text(f"The true size of this test is {size}.", "warning"))
         labels = {"events": f"Rejects with at {side}", "exact_size": "True size"}
         shown = self.tests.assign(test=self.tests["test"].map(_TESTS))
-        blocks.append(Grid(shown, labels, {"null_rate": ".4g"}))
+        blocks.append(
+            Grid(shown, labels, {"null_rate": ".4g"}, about="Each test's power and true size")
+        )
         if sizes := self.sample_size:
             text = (
                 f"For {100 * section.power:g}% power, the chi-square test needs "
@@ -155,7 +157,14 @@ class SampleSize(Result):
         blocks: list[Block] = []
         if self.mix is not None and self.benchmark is not None:
             text = f"The benchmark, weighted by the mix below, is {rounded(self.benchmark, '.4g')}."
-            blocks += [Text(text), Grid(self.mix, formats={"weight": "g", "rate": "g"})]
+            blocks += [
+                Text(text),
+                Grid(
+                    self.mix,
+                    formats={"weight": "g", "rate": "g"},
+                    about="The kinds of patient that make up the benchmark",
+                ),
+            ]
         if treated := self.treated:
             dose = "" if treated.mtd is None else f" at dose {treated.mtd}"
             blocks.append(
@@ -176,7 +185,12 @@ class SampleSize(Result):
         if self.intervals is not None:
             blocks += [
                 Text(f"{sample} each observed rate would have this {kind} interval.", "lead"),
-                Grid(self.intervals, {"rate": "Observed rate"}, {"rate": "g"}),
+                Grid(
+                    self.intervals,
+                    {"rate": "Observed rate"},
+                    {"rate": "g"},
+                    about="The confidence interval for each observed rate",
+                ),
             ]
         if self.ruling_out is not None:
             wide = self.ruling_out.pivot(index="rate", columns="threshold", values="p_rule_out")
@@ -190,7 +204,12 @@ class SampleSize(Result):
                 "The lower limit rules out a threshold below the true rate, and the upper limit "
                 "one above it."
             )
-            grid = Grid(shown, {"rate": "True rate"}, {"rate": "g"})
+            grid = Grid(
+                shown,
+                {"rate": "True rate"},
+                {"rate": "g"},
+                about="The chance of ruling out each rate",
+            )
             blocks += [Text(lead, "lead"), grid, Text(note, "note")]
         return blocks
 

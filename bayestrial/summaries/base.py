@@ -50,14 +50,15 @@ class Summary(Selection, ABC):
         labels: Mapping[str, str] = {},
         formats: Mapping[str, str] = {},
         caption: str | None = None,
+        about: str = "",
     ) -> Grid:
         """`frame` for people: `group` takes the name of `by`, and without that is left out."""
         if self.by is None:
             frame = frame.drop(columns="group", errors="ignore")
         named = {"group": heading(self.by or "")} | LABELS | dict(labels)
-        return Grid(frame, named, formats, self.title if caption is None else caption)
+        return Grid(frame, named, formats, self.title if caption is None else caption, about)
 
-    def grid_by_group(self, cells: pd.DataFrame, keys: list[str]) -> Grid:
+    def grid_by_group(self, cells: pd.DataFrame, keys: list[str], about: str = "") -> Grid:
         """The text in `cell`, with a row for each of `keys` and a column for each `group`."""
         lines = list(zip(*(cells[key] for key in keys), strict=True))
         by_group: dict[Any, dict[Any, str]] = {}
@@ -69,7 +70,7 @@ class Summary(Selection, ABC):
             wide[f"group_{place}"] = [own.get(line) for line in lines]
             bare = self.by is not None and not str(group).lstrip("-")[:1].isalpha()
             names[f"group_{place}"] = f"{heading(self.by or '')} {group}" if bare else str(group)
-        return self.grid(unrepeated(pd.DataFrame(wide), keys[:-1]), names)
+        return self.grid(unrepeated(pd.DataFrame(wide), keys[:-1]), names, about=about)
 
 
 SUMMARIES = Kinds(Summary, "kind")

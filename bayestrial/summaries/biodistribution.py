@@ -80,8 +80,18 @@ class Biodistribution(LongSummary):
         extremes = {"normal_dose": "Highest normal organ"}
         extremes["target_dose"] = f"{'Lowest' if self.needs == 'all' else 'Highest'} target"
         blocks = [
-            self.grid(shown, names, dict.fromkeys(names, ".1f")),
-            self.grid(figures(each, extremes), extremes, caption=""),
+            self.grid(
+                shown,
+                names,
+                dict.fromkeys(names, ".1f"),
+                about="The proportion of patients in whom it is favourable",
+            ),
+            self.grid(
+                figures(each, extremes),
+                extremes,
+                caption="",
+                about="The doses to each patient's target and normal organs",
+            ),
         ]
         note = Text(f"Limits are exact, at {percent(self.level)}.", "note")
         return SummaryResult(

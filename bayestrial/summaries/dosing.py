@@ -77,7 +77,12 @@ class Dosing(LongSummary):
         doses, changes, reasons = parts.values()
         if doses.empty:
             return [Text("There are no cycles yet.")]
-        blocks: list[Block] = [self.grid(unrepeated(figures(doses, ["mean_dose"]), _KEYS[:2]))]
+        blocks: list[Block] = [
+            self.grid(
+                unrepeated(figures(doses, ["mean_dose"]), _KEYS[:2]),
+                about="The mean dose of each drug in each cycle",
+            )
+        ]
         if not changes.empty:
             shown = unrepeated(changes[[*_KEYS, "change"]], _KEYS).assign(
                 patients=counts_and_percents(changes)

@@ -84,7 +84,13 @@ class Recruitment(Summary):
         )
         lead += "." if pd.isna(end) else f", up to {end:%Y-%m-%d}."
         blocks: list[Block] = [Text(lead, "lead")]
-        blocks.append(self.grid(unrepeated(months, ["group"]), formats={"projected": ".1f"}))
+        blocks.append(
+            self.grid(
+                unrepeated(months, ["group"]),
+                formats={"projected": ".1f"},
+                about="Patients by month of entry",
+            )
+        )
         parts = {"months": months}
         if self.places:
             parts["places"] = pd.DataFrame(rows)
@@ -92,7 +98,11 @@ class Recruitment(Summary):
             cells = parts["places"].assign(
                 cell=counts_and_percents, by=lambda f: f["column"].map(heading)
             )
-            blocks.append(self.replace(title="").grid_by_group(cells, ["by", "place"]))
+            blocks.append(
+                self.replace(title="").grid_by_group(
+                    cells, ["by", "place"], about="Patients by place of entry"
+                )
+            )
         if dates.isna().any():
             undated = listed(people.patient[dates.isna()])
             blocks.append(

@@ -87,7 +87,10 @@ class Visits(ByVisit, Labelled):
             "Missing counts the patients with no value at the visit, for any reason.", "note"
         )
         return VisitsResult(
-            self, {"visits": frame}, [self.grid(shown), note], values.reset_index(drop=True)
+            self,
+            {"visits": frame},
+            [self.grid(shown, about="The values at each visit"), note],
+            values.reset_index(drop=True),
         )
 
 

@@ -16,14 +16,14 @@ from bayestrial.errors import InputError
 from bayestrial.text import listed, plural
 
 
-def as_date(given: datetime.date | str | None) -> datetime.date | None:
+def as_date(given: datetime.date | str | None, name: str = "as-of") -> datetime.date | None:
     """The day of a data cut, as a user gave it."""
     if given is None:
         return None
     try:
         return cells.date(str(given.date() if isinstance(given, datetime.datetime) else given))
     except ValueError as error:
-        raise InputError(f'the as-of date "{given}" {error}') from None
+        raise InputError(f'the {name} date "{given}" {error}') from None
 
 
 def entry_dates(table: Table, timings: Sequence[Timing]) -> pd.Series | None:

@@ -61,5 +61,5 @@ def test_no_patient_is_lost_between_groups():
 def test_what_needs_one_group_says_so(cli, files, tmp_path):
     with pytest.raises(bt.InputError, match="has the groups adult and child"):
         TRIAL.next(TABLE)
-    assert "--group" in cli("report", *files, "-o", tmp_path / "r.html").err
+    assert "--group" in cli("pathways", *files, "-o", tmp_path / "r.html").err
     assert 'Did you mean "child"' in cli("next", *files, "--group", "chlid").err

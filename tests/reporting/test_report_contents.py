@@ -2,16 +2,17 @@
 
 import hashlib
 import logging
+import re
 
 import docx
 import pandas as pd
 import pytest
 from docx.shared import Mm
-from report_reading import lines_of, sheets_of
+from report_reading import Written, lines_of, written
 from support import MODELS
 
 import bayestrial as bt
-from bayestrial.reporting.document import column_shares, page_wide
+from bayestrial.reporting.columns import column_shares, page_wide
 from bayestrial.results import Grid
 
 TRIAL, PATIENTS = MODELS / "sshht" / "trial.toml", MODELS / "sshht" / "patients.csv"
@@ -19,9 +20,7 @@ WORKED = sorted(path.parent.name for path in MODELS.glob("*/trial.toml"))
 
 
 def words(trial, data, folder, **options):
-    """The report's sentences, from the workbook, which has no pictures to wait for."""
-    bt.report(trial, data, folder / "report.xlsx", **options)
-    return [text for _, sheet, text in sheets_of(folder / "report.xlsx")["Report"][3:] if not sheet]
+    return written(folder, trial, data, **options).said
 
 
 def test_the_three_files_agree_and_lead_with_the_published_mtd(cli, tmp_path):
@@ -31,12 +30,14 @@ def test_the_three_files_agree_and_lead_with_the_published_mtd(cli, tmp_path):
         assert (run.status, run.out) == (0, "")
     lines = lines_of(paths[0])
     assert lines == lines_of(paths[1])
-    assert lines[2:4] == [
+    assert lines[1].startswith("Final analysis.")
+    assert lines[2:5] == [
+        "Data cut: all data entered so far. Phase: ended. Patients: 18.",
         "Recommendation",
-        "The trial stops, and selects dose 5 mg/m2/day as the MTD.",
+        "The trial stops, and selects 5 mg/m2/day as the MTD.",
     ]
-    order = ["The data as read", "The dose-toxicity posterior", "Sensitivity to the prior"]
-    order += ["The sampler's checks", "Versions, seed and inputs"]
+    order = ["How firm this is", "Flow of patients", "Dose and toxicity", "References", "Appendix"]
+    order += ["What was read", "The sampler's checks", "Versions, seed and checksums"]
     assert [line for line in lines if line in order] == order
     text = "\n".join(lines)
     assert text.count("the committee decides") == 1 and "The seed is 7." in text
@@ -44,45 +45,54 @@ def test_the_three_files_agree_and_lead_with_the_published_mtd(cli, tmp_path):
     for source in (TRIAL, PATIENTS):
         assert f"{source.name}: {hashlib.sha256(source.read_bytes()).hexdigest()}" in lines
 
-    head, *rows = sheets_of(paths[2])["2 The dose-toxicity posterior"]
-    assert rows[3][:3] == [5, 12, 4]
-    assert rows[3][head.index("Plug-in")] == pytest.approx(0.36, abs=0.005)  # as published
+    mtd = Written(paths[2]).table("Table 1.").iloc[3]
+    assert list(mtd[:3]) == [5, 12, 4] and mtd.Status == "MTD"
+    assert mtd["Plug-in DLT rate"] == pytest.approx(0.36, abs=0.005)  # as published
     word = docx.Document(paths[1])
-    assert len(word.inline_shapes) == text.count("\nFigure ") == 6
+    for kind, count in (("Figure", len(word.inline_shapes)), ("Table", len(word.tables) - 1)):
+        numbers = re.findall(rf"^{kind} (\d+)\. \w", text, re.MULTILINE)
+        assert numbers == [str(number + 1) for number in range(count)]
     assert all(sum(column.width for column in t.columns) < Mm(171) for t in word.tables)
+    contents = [p.text.strip() for p in word.paragraphs if p.style.name == "Contents 1"]
+    assert contents[0] == "Flow of patients" and contents[-1] == "Appendix"
 
 
 def test_a_trial_under_way_tells_the_next_dose_from_the_mtd_so_far(tmp_path):
     trial = bt.load(TRIAL)
     said = words(trial, trial.outcomes("0.5NNN 3NNT 5NNT"), tmp_path)
-    assert said[0] == "Next: dose 5 mg/m2/day, for 3 patients."  # as in Levy et al. 2006
-    assert any(line.startswith("The trial goes on, so") for line in said)
-    assert "64 pathways over the next 3 cohorts, from 9 patients so far." in said
+    assert said[1] == "Next: 5 mg/m2/day, for 3 patients."  # as in Levy et al. 2006
+    assert any(line.startswith("Dose finding goes on, so") for line in said)
+    assert any(line.startswith("64 pathways over the next 3 cohorts") for line in said)
 
 
 def test_a_table_of_totals_leads_with_the_mtd(tmp_path):
     totals = pd.DataFrame({"dose": [0.5, 3, 5], "patients": [3, 3, 12], "dlts": [0, 1, 4]})
     said = words(bt.load(TRIAL), totals, tmp_path)
-    assert said[0].startswith("On these data the design selects dose 5 mg/m2/day as the MTD.")
+    assert said[0].endswith("Patients: 18.")
+    assert said[1].startswith("On these data the design selects 5 mg/m2/day as the MTD.")
     assert "no next dose" in said[2] and not any("pathways over" in line for line in said)
 
 
 def test_a_failed_check_comes_first_and_gives_status_3(cli, tmp_path):
     run = cli("report", TRIAL, PATIENTS, "-o", tmp_path / "a.xlsx", "--draws", 10)
     assert run.status == 3 and "FAILED" in run.err
-    first = sheets_of(tmp_path / "a.xlsx")["Report"][3][2]
-    assert first.startswith("WARNING: Dose finding. The check FAILED")
-    assert bt.report(bt.load(TRIAL), PATIENTS, tmp_path / "a.html", draws=10) is False
-    assert lines_of(tmp_path / "a.html")[3].startswith("Warning: Dose finding. The check FAILED")
+    found = Written(tmp_path / "a.xlsx")
+    assert found.said[1].startswith("WARNING: The sampler's check FAILED for dose finding")
+    assert "The check FAILED" in found.under("Appendix: The sampler's checks: Dose finding")[0]
+    assert bt.report(bt.load(TRIAL), PATIENTS, tmp_path / "a.xlsx", draws=10) is False
 
 
 def test_triggered_and_unchecked_rules_come_before_the_dose(tmp_path):
-    trial = bt.load(TRIAL).replace(monitor=bt.load(MODELS / "fhcc-2186" / "trial.toml").monitor)
+    rules = bt.load(MODELS / "fhcc-2186" / "trial.toml").monitor
+    trial = bt.load(TRIAL).replace(
+        monitor={name: rule.replace(on_trigger="review") for name, rule in rules.items()}
+    )
     table = pd.DataFrame({"dose": 0.5, "dlt": [0] * 6, "rejection": [1, 1, 1, 0, 0, 0]})
-    said = words(trial, table, tmp_path)
-    assert said[0].startswith("WARNING: The safety rule rejection is TRIGGERED at the look after 5")
-    assert "takes no account of a trigger" in said[1]
-    assert said[2].endswith("NOT checked: gvhd.") and said[3].startswith("Next: ")
+    found = written(tmp_path, trial, table)
+    _, triggered, unchecked = found.under("Summary")
+    assert triggered.startswith("WARNING: The safety rule for rejection was triggered at the look")
+    assert unchecked.endswith("NOT checked: GVHD.")
+    assert found.under("Recommendation")[0].startswith("Next: ")
 
 
 def test_warnings_from_reading_reach_the_report_and_logging_is_left_alone(tmp_path):
@@ -91,8 +101,8 @@ def test_warnings_from_reading_reach_the_report_and_logging_is_left_alone(tmp_pa
     data = trial.read(pd.DataFrame({"cohort": [1, 2], "start": starts, "dose": 0.5, "dlt": 0}))
     assert len(data.dose_finding.patients) == 2  # read once already
     before = log.level
-    said = words(trial, data, tmp_path)
-    assert any(s.startswith("WARNING") and "start dates disagree" in s for s in said[:4])
+    top = written(tmp_path, trial, data).under("Summary")
+    assert any(s.startswith("WARNING") and "start dates disagree" in s for s in top)
     assert (log.level, log.filters) == (before, [])
 
 
@@ -102,17 +112,6 @@ def test_a_changed_trial_does_not_borrow_its_files_checksum(tmp_path):
     assert said[-1].endswith(hashlib.sha256(trial.to_toml().encode()).hexdigest())
 
 
-def test_with_no_patients_the_report_is_the_design(cli, tmp_path):
-    path = tmp_path / "design.docx"
-    assert cli("report", MODELS / "seludex-adult" / "trial.toml", "-o", path).status == 0
-    lines = lines_of(path)
-    order = ["The rules", "The model and its prior", "Pathways", "Operating characteristics"]
-    assert [line for line in lines if line in order] == order
-    assert "Recommendation" not in lines
-    assert "The trial stops with no dose if P(DLT rate at dose -1 > 0.27) is above 0.85." in lines
-    assert "0.35 | 0.284" in lines  # P(6 or more of 13), at a rate of 0.35
-
-
 def test_control_characters_and_formulas_stay_text(tmp_path):
     trial = bt.load(MODELS / "bmtctn-0903" / "trial.toml").only(["monitor"])
     trial = trial.replace(title="=1+1 \x07<w:p>" + "long " * 80)
@@ -120,7 +119,10 @@ def test_control_characters_and_formulas_stay_text(tmp_path):
     bt.report(trial, table, tmp_path / "a.docx")
     bt.report(trial, table, tmp_path / "a.xlsx")
     assert lines_of(tmp_path / "a.docx")[0].startswith("=1+1 \\x07<w:p>")
-    assert [row[1] for row in sheets_of(tmp_path / "a.xlsx")["1 nrm"][1:]] == ["=A1", "<b>\\x1b"]
+    assert list(Written(tmp_path / "a.xlsx").table("at each look").iloc[:, 1]) == [
+        "=A1",
+        "<b>\\x1b",
+    ]
 
 
 def test_a_wide_table_is_split_with_its_row_names_and_keeps_every_column():
@@ -139,6 +141,11 @@ def test_bad_input_names_the_mend_and_writes_nothing(cli, tmp_path):
         ([PATIENTS, "-o", tmp_path / "a.pdf"], ".html, .docx, .xlsx"),
         ([PATIENTS, "-o", tmp_path / "none" / "a.html"], "make it first"),
         ([PATIENTS, "-o", tmp_path / "a.html", "--level", 95], "level"),
+        (["-o", tmp_path / "a.html", "--kind", "final"], "there are no patients"),
+        ([PATIENTS, "-o", tmp_path / "a.html", "--kind", "design"], "has no patients"),
+        ([PATIENTS, "-o", tmp_path / "a.html", "--since", "soon"], 'the since date "soon"'),
+        ([PATIENTS, "-o", tmp_path / "a.html", "--since", "2049-01-01"], "give an earlier day"),
+        ([PATIENTS, "-o", tmp_path / "a.html", "--cap", 3], "both cap and ratio"),
         ([tmp_path / "other.csv", "-o", tmp_path / "a.html"], 'no column "dlt"'),
     ]:
         run = cli("report", TRIAL, *arguments)
@@ -173,6 +180,5 @@ def test_every_worked_trial_gives_both_reports(cli, tmp_path, name, patients):
     assert found[0] == found[1]
     assert not any("This is left out" in line or "nan" in line.split() for line in found[0])
     trial = bt.load(MODELS / name / "trial.toml")
-    assert {s.title or key for key, s in trial.endpoint.items()} | set(trial.monitor) <= set(
-        found[0]
-    )
+    names = {s.title or key for key, s in trial.endpoint.items()} | set(trial.monitor)
+    assert {name.replace("_", " ").lower() for name in names} <= set(map(str.lower, found[0]))

@@ -1,5 +1,8 @@
 """The HTML report, opened in Chromium."""
 
+import shutil
+import subprocess
+
 import pandas as pd
 import pytest
 from chromium_page import CHROMIUM, chromium
@@ -10,6 +13,7 @@ import bayestrial as bt
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
 
 TITLE = "</title><script>console.error('title')</script> & <b>$x^2$</b>"
+NOTE = '"; } </style><script>console.error("note")</script>'
 NAMES = ["<img src=gone.png onerror=console.error(1)>", '"></td></table><i>', "{{ 7 * 7 }} &amp;"]
 
 # The text of each cell that spills out of its column.
@@ -24,6 +28,9 @@ BROKEN = """[...document.querySelectorAll('th')].flatMap(cell =>
         return range.getClientRects().length > 1;
     }).map(word => word[0]))"""
 
+FIRST_PAGES = "[...document.querySelectorAll('.first')].map(page => page.offsetHeight)"
+PAGE_PIXELS = 257 / 25.4 * 96
+
 
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
@@ -32,13 +39,16 @@ def page(tmp_path_factory):
 
 
 def test_markup_in_a_title_and_in_names_stays_text(page, tmp_path):
-    trial = bt.load(MODELS / "sshht" / "trial.toml").replace(title=TITLE)
+    trial = bt.load(MODELS / "sshht" / "trial.toml").replace(
+        title=TITLE, note=NOTE, dose_labels={"0.5": NAMES[0]}
+    )
     simulated = pd.DataFrame({"patient": NAMES, "dose": 0.5, "dlt": ["no", "yes", None]})
     bt.report(trial, simulated, tmp_path / "report.html")
     page.open(tmp_path / "report.html")
 
     assert page.value("document.title") == TITLE
     assert page.value("document.querySelector('h1').textContent") == TITLE
+    assert page.value("document.querySelector('mark').textContent") == NOTE
     cells = page.value("[...document.querySelectorAll('td')].map(cell => cell.textContent)")
     assert set(NAMES) <= set(cells)
     assert f"not yet in the model: {NAMES[2]}" in page.value("document.body.innerText")
@@ -83,4 +93,26 @@ def test_each_worked_report_fits_a_printed_page(page, tmp_path, name):
     page.call("Emulation.setEmulatedMedia", media="print")
     assert page.value("document.documentElement.scrollWidth") <= size["width"]
     assert page.value(BROKEN) == []
+    assert max(page.value(FIRST_PAGES)) <= PAGE_PIXELS
     assert (page.value(CLIPPED), page.console, page.requests) == ([], [], [])
+
+
+@pytest.mark.slow
+def test_a_crowded_first_page_fits_in_the_browser_and_in_word(page, tmp_path):
+    trial = bt.load(MODELS / "fhcc-2186" / "trial.toml")
+    trial = trial.replace(title="A trial with a title that runs on and on " * 3, summary={})
+    options = {"as_of": "2024-08-01", "since": "2024-04-01", "cap": 43, "ratio": 3}
+    for name in ("report.html", "report.docx"):
+        bt.report(trial, MODELS / "fhcc-2186" / "patients.csv", tmp_path / name, **options)
+    page.open(tmp_path / "report.html")
+    size = {"width": 643, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+    page.call("Emulation.setDeviceMetricsOverride", **size)
+    page.call("Emulation.setEmulatedMedia", media="print")
+    assert 0.85 * PAGE_PIXELS < page.value(FIRST_PAGES)[0] <= PAGE_PIXELS
+    if not (shutil.which("soffice") and shutil.which("pdftotext")):
+        pytest.skip("LibreOffice or pdftotext is not on PATH")
+    profile = f"-env:UserInstallation={(tmp_path / 'office').as_uri()}"
+    convert = ["soffice", profile, "--headless", "--convert-to", "pdf", "report.docx"]
+    subprocess.run(convert, cwd=tmp_path, check=True, capture_output=True)
+    second = ["pdftotext", "-f", "2", "-l", "2", "report.pdf", "-"]
+    assert subprocess.check_output(second, cwd=tmp_path, text=True).startswith("Contents")

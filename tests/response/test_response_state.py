@@ -185,4 +185,4 @@ def test_the_reports(cli, tmp_path):
     assert cli("report", trial, "-o", page).status == 0
     assert "The exact type I error is 0.0496" in page.read_text()
     assert cli("report", trial, patients, "-o", page).status == 0
-    assert '"warning">Response. Stop for futility' in page.read_text()
+    assert '"lead">Stop for futility' in page.read_text()

@@ -94,7 +94,17 @@ def decisions(result: DecisionTable, panel: SubFigure) -> float:
 
 
 DRAWINGS = (
-    Drawing("boundary", CountBoundary | CountStatus, counts, "The safety rule's boundary"),
-    Drawing("boundary", TimedBoundary | TimedStatus, exposure, "The safety rule's boundary"),
+    Drawing(
+        "boundary",
+        CountBoundary | CountStatus,
+        counts,
+        "The number of events that triggers the rule, by the number of patients",
+    ),
+    Drawing(
+        "boundary",
+        TimedBoundary | TimedStatus,
+        exposure,
+        "The number of events that triggers the rule, by the patient-time at risk",
+    ),
     Drawing("boundary", DecisionTable, decisions, "The design's boundaries"),
 )

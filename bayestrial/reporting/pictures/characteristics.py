@@ -103,8 +103,23 @@ def _studied(axes: Axes, rows: pd.DataFrame, key: str, reference: float | None, 
 
 
 DRAWINGS = (
-    Drawing("selection", Characteristics, selection, "The dose selected"),
+    Drawing(
+        "selection",
+        Characteristics,
+        selection,
+        "The chance of selecting each dose, under each scenario of true rates",
+    ),
     Drawing("allocation", Characteristics, allocation, "Patients at each dose"),
-    Drawing("trigger", RuleCharacteristics, trigger, "The chance of a trigger"),
-    Drawing("success", ResponseCharacteristics, success, "The chance of success"),
+    Drawing(
+        "trigger",
+        RuleCharacteristics,
+        trigger,
+        "The chance that the rule is triggered, at each true rate",
+    ),
+    Drawing(
+        "success",
+        ResponseCharacteristics,
+        success,
+        "The chance of success at each true response rate",
+    ),
 )

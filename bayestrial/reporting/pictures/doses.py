@@ -152,13 +152,25 @@ def has_history(result: Standing) -> bool:
 
 
 DRAWINGS = (
-    Drawing("curve", Standing, curve, "The DLT rate at each dose"),
+    Drawing(
+        "curve",
+        Standing,
+        curve,
+        "The rate of dose-limiting toxicity (DLT) at each dose, with its highest posterior "
+        "density (HPD) interval",
+    ),
     Drawing(
         "mtd",
         Standing,
         mtd,
-        "The chance that each dose is the nearest of these to the target",
+        "The chance that each dose is the MTD, the one whose DLT rate is nearest the target",
         lambda result: has_curve(result) and design_of(result).seeks_one_mtd,
     ),
-    Drawing("history", Standing, history, "Each patient's dose", has_history),
+    Drawing(
+        "history",
+        Standing,
+        history,
+        "Each patient's dose and whether a dose-limiting toxicity (DLT) followed",
+        has_history,
+    ),
 )

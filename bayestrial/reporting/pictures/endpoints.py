@@ -89,6 +89,12 @@ def proportion(result: ProportionResult, panel: SubFigure) -> float:
 
 
 DRAWINGS = (
-    Drawing("curve", TimeToEventResult, curve, "The estimate over time", has_curve),
+    Drawing(
+        "curve",
+        TimeToEventResult,
+        curve,
+        "The estimate over time, with its confidence limits and the numbers at risk",
+        has_curve,
+    ),
     Drawing("proportion", ProportionResult, proportion, "The proportion"),
 )

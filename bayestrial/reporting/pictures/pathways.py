@@ -152,4 +152,11 @@ def _box(axes: Axes, node: Node, x: float, row: int) -> None:
     axes.text(x + _BOX_WIDTH / 2, row + 0.02, text, ha="center", va="center", size=7)
 
 
-DRAWINGS = (Drawing("tree", Pathways, tree, "What the design does after each outcome"),)
+DRAWINGS = (
+    Drawing(
+        "tree",
+        Pathways,
+        tree,
+        "The dose that the design gives after each outcome of the coming cohorts",
+    ),
+)

@@ -190,7 +190,13 @@ def _many_counts(fit: Fit, name: str, axes: Axes) -> None:
 
 
 DRAWINGS = (
-    Drawing("posterior", Fit, density, "The posterior of the rate", has_density),
+    Drawing(
+        "posterior",
+        Fit,
+        density,
+        "The prior and posterior distributions of the rate, with its credible interval",
+        has_density,
+    ),
     Drawing("trace", Fit, trace, "The sampler's chains, which should overlap"),
     Drawing("predictive", Fit, predictive, "The data beside the model's predictions"),
 )

@@ -66,5 +66,10 @@ def _looks(boundary: Boundary, panel: SubFigure, highest: int) -> Axes:
 
 DRAWINGS = (
     Drawing("boundary", ResponseDesign, design, "The response design's boundary"),
-    Drawing("boundary", ResponseState, state, "The responders beside the boundary"),
+    Drawing(
+        "boundary",
+        ResponseState,
+        state,
+        "The responders so far, beside the counts that end the trial at each look",
+    ),
 )

@@ -170,6 +170,6 @@ def _strip(study: Findings, found: Stretches, axes: Axes) -> None:
 
 
 DRAWINGS = (
-    Drawing("priors", Sensitivity, priors, "The result under other priors"),
+    Drawing("priors", Sensitivity, priors, "The estimate and the decision under other priors"),
     Drawing("curves", Sensitivity, curves, "Each prior's curve, before and after", has_doses),
 )

@@ -129,7 +129,13 @@ def has_samples(result: PharmacokineticsResult) -> bool:
 DRAWINGS = (
     Drawing("visits", VisitsResult, visits, "The values at each visit", has_visits),
     Drawing("toxicity", EventsResult, toxicity, "Patients by worst grade", has_toxicity),
-    Drawing("recruitment", RecruitmentResult, recruitment, "Patients by month", has_months),
+    Drawing(
+        "recruitment",
+        RecruitmentResult,
+        recruitment,
+        "The patients recruited in each month, and in all",
+        has_months,
+    ),
     Drawing(
         "concentrations",
         PharmacokineticsResult,

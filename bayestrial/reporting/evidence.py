@@ -1,0 +1,205 @@
+"""The evidence behind page one, and the sampler's checks for the appendix."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from bayestrial.data.outcomes import Outcomes
+from bayestrial.designs.recommendation import dose_label
+from bayestrial.errors import InputError
+from bayestrial.estimators.proportion import ProportionResult
+from bayestrial.inference.fit import Fit
+from bayestrial.reporting.design_report import pathway_parts, sample_sizes
+from bayestrial.reporting.document import Part
+from bayestrial.reporting.findings import DOSES, RESPONSE, Findings
+from bayestrial.reporting.pictures.world import unplaced
+from bayestrial.reporting.sections import (
+    as_text,
+    as_title,
+    if_possible,
+    illustrated,
+    left_out,
+    named,
+    pictures,
+    section,
+    with_captions,
+)
+from bayestrial.reporting.synopsis import rules
+from bayestrial.reporting.vocabulary import spoken
+from bayestrial.results import Block, Grid, Result, Results, Text
+from bayestrial.text import listed
+from bayestrial.trial.inference import analysis_sets
+
+_COLUMNS = (
+    "P stands for a probability. P(so many DLTs) is the chance that the fitted model gives to at "
+    "least as many DLTs as were seen at a dose; if it is under 5%, the model fits poorly there."
+)
+
+
+def evidence(found: Findings) -> list[Part]:
+    """First what a clinician reads, in percentages, and then what a statistician does."""
+    words, paths, advice = found.words, found.pathways, found.recommendation
+    stated = advice.warnings if advice else found.data.state.notices
+    clinical = [
+        *section(
+            "Dose and toxicity",
+            [
+                *words.plain(_doses(found)),
+                *words.key() * (found.outcomes is not None and paths is None),
+            ],
+        ),
+        *section("Dose pathways", [] if paths is None else pathway_parts(paths, words, 1)),
+        *section(RESPONSE, response_parts(found)),
+    ]
+    statistical = [
+        *section("Safety monitoring", _monitoring(found)),
+        *section("Endpoints", _warned(found, "endpoints", _each(found.endpoints))),
+        *section("Analysis sets", _sets(found)),
+        *section("Sensitivity of the decisions", _sensitivity(found, stated)),
+        *section("Descriptive tables", _warned(found, "summaries", _summaries(found))),
+        *section("Sample size", if_possible(lambda: sample_sizes(found.trial, found.data))),
+    ]
+    return [*clinical, *words.labelled(statistical), *section("The design's rules", _rules(found))]
+
+
+def checks(fits: dict[str, Fit]) -> list[Part]:
+    """Everything that depends on the seed."""
+    parts: list[Part] = []
+    for title, fit in fits.items():
+        own = with_captions([block for block in fit.blocks() if _is_sampled(fit, block)], title)
+        own.sort(key=lambda block: isinstance(block, Grid))
+        parts += section(title, [*own, *pictures(fit, "trace", "predictive", about=title)], 3)
+    how = (
+        "Every posterior figure before this appendix is computed directly, and does not depend on "
+        "a seed. As a check, the same models were sampled with PyMC. R-hat compares the chains, "
+        "and ESS is the effective sample size."
+    )
+    return (
+        [Text(how), *parts]
+        if parts
+        else [Text("Nothing was sampled: each posterior here is computed directly.")]
+    )
+
+
+def _is_sampled(fit: Fit, block: Block) -> bool:
+    if isinstance(block, Grid):
+        return "r_hat" in block.frame
+    return any(
+        block == each.check.text() for each in (fit, getattr(fit, "hierarchical", None)) if each
+    )
+
+
+def _exact(fit: Fit, unsaid: Sequence[str] = ()) -> list[Block]:
+    """A fit without the sampler's figures, and without the sentences that end as `unsaid`."""
+    return [
+        block
+        for block in fit.blocks()
+        if not _is_sampled(fit, block)
+        and not (isinstance(block, Text) and block.text.endswith(tuple(unsaid)))
+    ]
+
+
+def _doses(found: Findings) -> list[Part]:
+    if found.outcomes is None:
+        return []
+    advice, fit = found.recommendation, found.fits[DOSES]
+    drawn = pictures(fit, "curve", "contour", "mtd")
+    if advice is None:
+        return with_captions(illustrated(_exact(fit, found.data.state.notices), drawn), "")
+    # The fit says what would be selected now, which must not be taken for the next dose.
+    so_far = f"Dose finding goes on, so this is only the {fit.subject.goal} so far. "
+    opening = so_far * (advice.phase == "dose_finding")
+    blocks = [
+        Text(opening + b.text) if isinstance(b, Text) and b.tone == "lead" else b
+        for b in _exact(fit, [advice.reason, *advice.warnings, *advice.data.remarks()])
+    ]
+    parts = with_captions(illustrated(blocks, drawn), "")
+    if not advice.table.patients.equals(fit.table.patients):
+        grid = next(block for block in advice.blocks() if isinstance(block, Grid))
+        caption = "The DLT rates behind the recommendation, from the counted patients only"
+        parts.append(replace(grid, caption=caption))
+    parts.append(Text(_COLUMNS, "note"))
+    patients = _patients(found.outcomes, dose_label(advice.design))
+    return [*parts, *pictures(advice, "history"), patients]
+
+
+def _patients(outcomes: Outcomes, label: str) -> Grid:
+    table = outcomes.table.dropna(axis=1, how="all")
+    if "counted" in table and table.counted.all():
+        table = table.drop(columns="counted")
+    labels = {"dose": label, "followup_days": "Follow-up (days)"}
+    caption = "Each patient's dose and outcome, in order of treatment"
+    return Grid(table, labels, {"followup_days": "g"}, caption)
+
+
+def response_parts(found: Findings) -> list[Part]:
+    if (fit := found.fits.get(RESPONSE)) is None:
+        return []
+    looks = (
+        pictures(found.response_state) if fit.subject.sequential and found.response_state else []
+    )
+    parts = illustrated(_exact(fit), looks + pictures(fit, about=RESPONSE))
+    return found.words.plain(with_captions(parts, RESPONSE))
+
+
+def _monitoring(found: Findings) -> list[Part]:
+    parts: list[Part] = []
+    for name, status in found.monitors.items():
+        histories = found.data.monitor[name]
+        who = listed(histories.patient[histories.event], len(histories))
+        parts += named(name, status, about=f"Safety rule for {spoken(name)}")
+        parts += [Text(f"The patients recorded with the event are {who}.", "note")] * bool(who)
+    return parts
+
+
+def _warned(found: Findings, part: str, parts: list[Part]) -> list[Part]:
+    """`parts` after the warnings from reading their data, which bear on no decision."""
+    return [*as_text(found.heard[part], warnings=True), *parts]
+
+
+def _each(results: dict[str, Result]) -> list[Part]:
+    shown = (named(n, r, drawn=not isinstance(r, ProportionResult)) for n, r in results.items())
+    return [part for each in shown for part in each]
+
+
+def _summaries(found: Findings) -> list[Part]:
+    parts: list[Part] = []
+    for name, result in found.summaries.items():
+        parts += [*named(name, result), *pictures(result, "map")]
+        if lost := unplaced(result):
+            parts.append(Text(f"These are not on the map, as no country has that name: {lost}."))
+    return parts
+
+
+def _sets(found: Findings) -> list[Part]:
+    sets = analysis_sets(found.trial, found.data, found.options.level)
+    return [part for name, result in sets.items() for part in named(name, result)]
+
+
+def _sensitivity(found: Findings, stated: Sequence[str]) -> list[Part]:
+    parts: list[Part] = []
+    advice = found.recommendation
+    if advice and advice.phase == "dose_finding" and not advice.design.steered_by_model:
+        counts, goal = "DLTs" + " and responses" * advice.data.efficacy, advice.design.goal
+        note = (
+            f"The next dose follows from counts of {counts}. The doses below are the {goal} so far."
+        )
+        parts.append(Text(note))
+    for path, study in found.studies.items():
+        if isinstance(study, InputError):
+            parts += section(as_title(path[-1]), left_out(study), 2)
+            continue
+        leaves: Any = study.leaves() if isinstance(study, Results) else [((), study)]
+        for own, leaf in leaves:
+            name = ", ".join([path[-1], *own])
+            parts += named(name, leaf, about=f"Sensitivity analysis of {spoken(name)}")
+    return [part for part in parts if not (isinstance(part, Text) and part.text in stated)]
+
+
+def _rules(found: Findings) -> list[Part]:
+    """A safety rule's own section describes it."""
+    trial = found.trial
+    parts = rules(trial.dose_finding) if trial.dose_finding else []
+    parts += [Text(trial.expansion.describe())] if trial.expansion and trial.dose_finding else []
+    parts += [Text(" ".join(trial.response.describe()))] if trial.response else []
+    return found.words.plain(parts)
