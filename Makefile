@@ -11,9 +11,9 @@ demo: $(VENV)/ready
 	mkdir -p demo
 	$(BIN)/bayestrial report models/sshht/trial.toml models/sshht/patients.csv -o demo/report.html
 
-# Two processes: the tests that sample stay together in one, and share its compiled models.
+# Two processes. A file's tests stay together, so that they share its fixtures.
 test: $(VENV)/ready
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-slow: $(VENV)/ready
 	$(BIN)/pytest -q -n 2 -m slow
@@ -28,7 +28,7 @@ test-lowest:
 		--only-binary :all: --extra dask pyproject.toml --output-file $(LOWEST)/lowest.txt
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/lowest.txt \
 		--editable ".[dev]"
-	$(LOWEST)/bin/pytest -q $(or $(TESTS),-n 2 --dist loadgroup)
+	$(LOWEST)/bin/pytest -q $(or $(TESTS),-n 2 --dist loadfile)
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .

@@ -32,18 +32,3 @@ def cli(capsys):
         return Run(status, *capsys.readouterr())
 
     return call
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Keep tests that need the same compiled models in one process."""
-    groups = {
-        "inference": "models",
-        "robustness": "models",
-        "reporting": "pages",
-        "validation": "pages",
-        "tests": "pages",
-    }
-    for item in items:
-        if item.path.parent.name in groups:
-            item.add_marker(pytest.mark.xdist_group(groups[item.path.parent.name]))

@@ -113,7 +113,8 @@ class Job:
 
     def show(self, result: Result) -> None:
         mark = "\N{BYTE ORDER MARK}" * self.bom
-        if (self.output or self.format != "table") and "patients" in vars(self):
+        whole = self.format == "table" or (self.format == "json" and hasattr(result, "warnings"))
+        if (self.output or not whole) and "patients" in vars(self):
             for notice in self.patients.state.notices:  # a file or a pipe may have no room for them
                 log.warning("%s", notice)
         if self.output is None:

@@ -75,15 +75,16 @@ class Timed(Paced):
         return followup_weights(days, known, self.window_days)
 
     def _onsets(self, data: Outcomes) -> Array:
-        """The day of each DLT so far."""
+        """The day of each DLT so far. One after the window counts, but marks no day within it."""
         dlts = [patient for patient in data.patients if patient.status == "DLT"]
         for patient in dlts:
-            if patient.followup_days is None or patient.followup_days > (self.window_days or 0):
+            if patient.followup_days is None:
                 raise InputError(
                     f"patient {patient.name} had a DLT: adaptive weights need its day as their "
                     f"followup_days, from 0 to {self.window_days:g}"
                 )
-        return np.array([patient.followup_days for patient in dlts], float)
+        days = np.array([patient.followup_days for patient in dlts], float)
+        return days[days <= (self.window_days or 0)]
 
     def weigh(self, data: Outcomes) -> Outcomes:
         if not self.timed or self.window_days is None:

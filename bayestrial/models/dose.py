@@ -121,6 +121,11 @@ class DoseModel(Model):
     costly: ClassVar[bool] = False
     """Whether a state takes so many nodes that fewer should be enumerated or simulated."""
 
+    @property
+    def approximate(self) -> bool:
+        """Whether its usual posterior has a numerical error, which finer efforts can reduce."""
+        return self.efforts > self.usual_effort + 1
+
     @abstractmethod
     def exact(self, data: Outcomes) -> DosePosterior:
         """Compute the posterior without sampling. It needs no seed.

@@ -46,7 +46,7 @@ class Case(ABC):
     @property
     def costly(self) -> bool:
         """Whether each prior's posterior is found from its PyMC model, so that few can be tried."""
-        return getattr(self.model, "efforts", 1) > 1
+        return getattr(self.model, "approximate", False)
 
     def settings(self) -> list[str]:
         """The names that `varied` takes."""

@@ -27,7 +27,7 @@ Edit = tuple[int, str]  # a patient's place in the data, and the change
 
 def affordable(design: Design) -> int:
     """How many trials a search may decide at one step."""
-    return 100 if design.model.efforts > 1 else 1_500 if design.model.costly else 20_000
+    return 100 if design.model.approximate else 1_500 if design.model.costly else 20_000
 
 
 def dose_fragility(

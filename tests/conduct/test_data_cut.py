@@ -95,3 +95,10 @@ def test_an_outcome_string_cannot_be_cut():
     trial = bt.Trial(dose_finding=CRM)
     with pytest.raises(bt.InputError, match="no dates"):
         trial.next(trial.outcomes("1NNN"), as_of=day(10))
+
+
+def test_a_late_dlt_marks_no_day_for_adaptive_weights():
+    trial = bt.Trial(dose_finding=CRM.replace(weights="adaptive"))
+    found = trial.next(table_of("1NT?", followup_days=[30, 41, 12]))
+    assert found.table.dlts[0] == 1 and "dated after the window" in " ".join(found.warnings)
+    assert found.data.patients[-1].weight == pytest.approx(12 / 30)

@@ -85,7 +85,7 @@ def test_a_patient_with_a_dlt_always_counts():
 
 
 def test_cohorts_are_inferred_and_a_short_one_does_not_advance_the_initial_design():
-    design = design_of("seludex-adult")
+    design = design_of("seludex-adult").replace(gate=())
     doses = [design.next(read(design, dose=[0] * n, dlt="no")).dose for n in (2, 3, 4)]
     assert doses == [0, 0, 1]
 

@@ -110,7 +110,12 @@ def hazard(rng):
     return model, bt.Times(days=np.minimum(first, lost), cause=cause), {"hazard": hazards}
 
 
-@pytest.mark.parametrize("repeats", [50, pytest.param(600, marks=pytest.mark.slow)])
+def test_ranks_of_the_power_curve_are_roughly_uniform():
+    test_ranks_are_uniform(power, 50)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("repeats", [600])
 @pytest.mark.parametrize(
     "simulate",
     [

@@ -12,6 +12,7 @@ from bayestrial.results.blocks import as_text
 
 SSHHT = bt.load(MODELS / "sshht" / "trial.toml"), MODELS / "sshht" / "patients.csv"
 TIMES = pd.DataFrame({"trm": ["yes", "no", "yes", "no"], "trm_days": [20, 60, 130, 100]})
+TIMES["registered"] = "2024-01-01"
 CASES = {
     "doses": lambda seed: bt.fit(*SSHHT, seed=seed)["dose_finding"],
     "response": lambda seed: bt.fit(

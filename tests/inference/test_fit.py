@@ -238,7 +238,7 @@ def test_the_hierarchical_quadrature_matches_importance_sampling():
 def test_an_exponential_hazard_behind_a_monitor():
     trial = bt.load(MODELS / "bmtctn-0603" / "trial.toml")
     table = pd.DataFrame({"trm": ["yes", "no", "yes", "no"], "trm_days": [20, 60, 130, 100]})
-    found = bt.fit(trial, table).to_dict()["monitor"]["trm"]
+    found = bt.fit(trial, table.assign(registered="2024-01-01")).to_dict()["monitor"]["trm"]
     hazard = stats.gamma(1.3 + 1, scale=1 / (1 + 280 / 365.25))
     assert found["check"]["passed"]
     assert found["p_above"] == pytest.approx(hazard.sf(-np.log(0.7) * 3.6525))
@@ -269,7 +269,7 @@ def test_bad_data(cli, tmp_path, table, message):
     monitor = (
         bt.load(MODELS / "bmtctn-0603" / "trial.toml")
         .monitor["trm"]
-        .replace(event="died", days="days")
+        .replace(event="died", days="days", start=None)
     )
     trial = bt.Trial(response=RULE.replace(where={}), monitor={"death": monitor})
     (tmp_path / "trial.toml").write_text(trial.to_toml())

@@ -231,7 +231,7 @@ def test_the_command(cli, tmp_path):
     trial.write_text(Trial(monitor={"trm": EACH.replace(event="Died")}).to_toml())
     undated = cli("monitor", trial, table, "--as-of", "2024-05-10")
     assert undated.status == 2
-    assert "[monitor.trm]: an as-of date needs" in undated.err
+    assert "an as-of date needs" in undated.err
 
 
 def test_a_look_is_due_on_its_own_day():

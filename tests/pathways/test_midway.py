@@ -93,7 +93,7 @@ def test_the_command_takes_a_table_and_gives_the_warnings_of_next(cli, tmp_path)
     assert found["warnings"] == cli("next", *inputs, "--format", "json").json["warnings"] != []
     run = cli("oc", *inputs, "--plot", tmp_path / "oc.png")
     assert "from the 6 patients so far" in run.out and "enchmark" not in run.out
-    assert "one dose-finding design" in cli("oc", *inputs, "--compare", inputs[0]).err
+    assert "with one design" in cli("oc", *inputs, "--compare", inputs[0]).err
 
 
 def test_a_trial_whose_accrual_waits_goes_on_once_enough_windows_are_over():

@@ -157,7 +157,7 @@ def test_a_boundary_has_the_protocols_counts_and_the_trials_path():
 @pytest.mark.parametrize(("days", "triggered"), [(20, True), (100, False)])
 def test_the_shaded_region_of_a_timed_rule_holds_just_the_trials_that_trigger(days, triggered):
     table = pd.DataFrame({"trm": [1] * 5, "trm_days": days})
-    status = bt.monitor(trial("bmtctn-0603").monitor["trm"], table)
+    status = bt.monitor(trial("bmtctn-0603").monitor["trm"].replace(start=None), table)
     region = drawn(bt.plot(status), "Triggers").get_paths()[0]
     assert status.triggered == region.contains_point((5 * days / 365.25, 5.01)) == triggered
 
