@@ -10,6 +10,7 @@ A comment straight after a block asks for its standard output, which follows as 
     <!-- output: 1, "Fragility" 2 -->  the first, and two from the one that starts with that word
     <!-- sampled output -->            the same, where the numbers have Monte Carlo error
 
+`<!-- file: NAME -->` straight before a block saves it as that file.
 A picture in docs/img is replaced by the file of that name that its page's examples write.
 """
 
@@ -37,7 +38,7 @@ OMITTED = "[...]"
 MONTE_CARLO = {"abs_tol": 0.03, "rel_tol": 0.1}
 
 EXAMPLE = re.compile(
-    r"(?P<example>^```(?P<language>\w+)\n(?P<code>.*?)^```\n)"
+    r"(?:^<!-- file: (?P<file>\S+) -->\n)?^```(?P<language>\w+)\n(?P<code>.*?)^```\n"
     r"(?:(?P<mark><!-- (?P<sampled>sampled )?output(?:: (?P<parts>[^\n]*?))? -->\n)"
     r"(?:```text\n(?P<shown>.*?)^```\n)?)?",
     re.DOTALL | re.MULTILINE,
@@ -51,6 +52,8 @@ def examples(page, folder):
         shutil.copytree(MODELS, folder, dirs_exist_ok=True)
     scope = {}
     for example in EXAMPLE.finditer(page.read_text(encoding="utf-8")):
+        if example["file"]:
+            (folder / example["file"]).write_text(example["code"], encoding="utf-8")
         with chdir(folder):
             printed = _printed(example["language"], example["code"], scope, page)
         yield example, example["mark"] and excerpt(printed, example["parts"])

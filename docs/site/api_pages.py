@@ -1,0 +1,71 @@
+"""The reference pages, made from the docstrings of the public names."""
+
+import inspect
+import shutil
+import tomllib
+from pathlib import Path
+
+import bayestrial as bt
+
+MEMBERS = tomllib.loads(Path(__file__).with_name("members.toml").read_text(encoding="utf-8"))
+
+# Each page takes the classes of these packages. The functions have a page of their own.
+TOPICS = {
+    "The trial and its data": ["trial", "data", "errors"],
+    "Dose-finding designs": ["designs"],
+    "Rules on the dose, and stop rules": ["rules"],
+    "Models and priors": ["models", "priors"],
+    "Pathways and operating characteristics": ["planning"],
+    "Phase II designs and sample size": ["response", "sizing"],
+    "Safety rules": ["monitoring"],
+    "Fits and sensitivity studies": ["inference", "robustness"],
+    "Endpoints, summaries and validation": ["estimators", "summaries", "validation"],
+    "Scenarios, gates and the parts of a decision": ["decisions"],
+}
+# Classes that users never name, but whose members many public objects have.
+COMMON = {
+    "bayestrial.spec.Spec": "Every design, rule, model, prior and trial",
+    "bayestrial.results.base.Result": "Every result",
+    "bayestrial.models.base.Model": "Every model",
+    "bayestrial.models.dose_posterior.DosePosterior": "The exact posterior of a dose model",
+    "bayestrial.monitoring.base.Rule": "Every safety rule",
+}
+
+
+def write_pages(folder: Path) -> None:
+    public = {name: getattr(bt, name) for name in sorted(bt.__all__) if name != "__version__"}
+    functions = [name for name, value in public.items() if not inspect.isclass(value)]
+    pages = {"Functions": [f".. autofunction:: {name}" for name in functions]}
+    pages["What all objects of a kind have"] = [
+        block for path, title in COMMON.items() for block in _common(path, title)
+    ]
+    topics = {package: title for title, packages in TOPICS.items() for package in packages}
+    pages |= {title: [] for title in TOPICS}
+    for name, value in public.items():
+        if inspect.isclass(value):
+            pages[topics[value.__module__.split(".")[1]]].append(_class(name, value))
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    for number, (title, blocks) in enumerate(pages.items(), 1):
+        parts = [f"{title}\n{'=' * len(title)}", ".. currentmodule:: bayestrial", *blocks]
+        (folder / f"{number:02}.rst").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+
+
+def _class(name: str, kind: type) -> str:
+    lines = [f".. autoclass:: {name}()"]
+    if name in MEMBERS:
+        lines += [f"   :members: {', '.join(MEMBERS[name])}", "   :inherited-members:"]
+    bases = [base.__name__ for base in kind.__mro__[1:] if base.__name__ in bt.__all__]
+    if bases:
+        lines += ["", f"   It is a kind of :class:`{bases[0]}`, and has all that that has."]
+    return "\n".join(lines)
+
+
+def _common(path: str, title: str) -> list[str]:
+    module, _, name = path.rpartition(".")
+    kind = getattr(__import__(module, fromlist=[name]), name)
+    blocks = [f"{title}\n{'-' * len(title)}", f".. currentmodule:: {module}"]
+    for member in MEMBERS[name]:
+        directive = "automethod" if callable(getattr(kind, member)) else "autoproperty"
+        blocks.append(f".. {directive}:: {name}.{member}")
+    return blocks
