@@ -14,7 +14,7 @@ from support import MODELS, ROOT
 import bayestrial as bt
 
 READMES = sorted(MODELS.glob("*/README.md"))
-SLOW = {"case-seludex.md"}
+SLOW = {"case-seludex.md", "final-analysis.md", "reports.md"}  # these sample, or write reports
 REFRESH = "the output has changed; run `make docs-output`, and read the text around it again"
 
 

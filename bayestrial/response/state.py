@@ -111,7 +111,7 @@ class ResponseState(Result):
             )
         seen = f"{count} of the first {plural(look.patients, 'patient')} responded"
         if self.decision == "wait":
-            seen += f", and the responses of {listed(self.waiting_for)} are pending"
+            seen += f", and the response is pending for {listed(self.waiting_for)}"
         elif row.pending:
             seen += f", and the {row.pending} still pending cannot change the decision"
         return f"{_HEADLINES[self.decision]}: {seen}. This is the look {self._terms(look)}."

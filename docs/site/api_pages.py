@@ -3,6 +3,7 @@
 import inspect
 import shutil
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import bayestrial as bt
@@ -52,20 +53,20 @@ def write_pages(folder: Path) -> None:
 
 
 def _class(name: str, kind: type) -> str:
-    lines = [f".. autoclass:: {name}()"]
-    if name in MEMBERS:
-        lines += [f"   :members: {', '.join(MEMBERS[name])}", "   :inherited-members:"]
     bases = [base.__name__ for base in kind.__mro__[1:] if base.__name__ in bt.__all__]
-    if bases:
-        lines += ["", f"   It is a kind of :class:`{bases[0]}`, and has all that that has."]
-    return "\n".join(lines)
+    inside = [f"A kind of :class:`{base}`, whose keys and members it also has." for base in bases]
+    inside = inside[:1] + _members(name, kind)
+    return "\n\n   ".join([f".. autoclass:: {name}()", *inside])
 
 
 def _common(path: str, title: str) -> list[str]:
     module, _, name = path.rpartition(".")
-    kind = getattr(__import__(module, fromlist=[name]), name)
-    blocks = [f"{title}\n{'-' * len(title)}", f".. currentmodule:: {module}"]
-    for member in MEMBERS[name]:
-        directive = "automethod" if callable(getattr(kind, member)) else "autoproperty"
-        blocks.append(f".. {directive}:: {name}.{member}")
-    return blocks
+    kind = getattr(import_module(module), name)
+    return [f"{title}\n{'-' * len(title)}", f".. currentmodule:: {module}", *_members(name, kind)]
+
+
+def _members(name: str, kind: type) -> list[str]:
+    return [
+        f".. auto{'method' if callable(getattr(kind, member)) else 'property'}:: {name}.{member}"
+        for member in MEMBERS.get(name, ())
+    ]
