@@ -122,7 +122,7 @@ def test_every_member_in_the_reference_has_a_whole_docstring():
     owners |= {kind.__name__: kind for kind in classes}
     owners["DosePosterior"] = import_module("bayestrial.models.dose_posterior").DosePosterior
     lacking = []
-    for owner, member in ((owner, member) for owner in members for member in members[owner]):
+    for owner, member in ((key, each) for key, names in members.items() for each in names):
         value = getattr(owners[owner], member)
         text = inspect.getdoc(value) or ""
         parameters = set(inspect.signature(value).parameters) if callable(value) else set()

@@ -55,6 +55,7 @@ class Matched(Binary):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> alive = bt.Matched(column="alive", controls="registry")
     """
 

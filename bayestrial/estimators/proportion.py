@@ -90,6 +90,7 @@ class Proportion(Binary):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> response = bt.Proportion(column="response", yes=["CR", "PR"], no=["SD", "PD"])
     """
 

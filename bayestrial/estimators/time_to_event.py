@@ -86,6 +86,7 @@ class TimeToEvent(Endpoint, FollowUp):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> death = bt.TimeToEvent(days="days", status="died", event=[1], censored=[0], at=[100])
     """
 

@@ -55,6 +55,7 @@ class CustomCurve(GeneralModel):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> import numpy as np, pymc as pm, bayestrial as bt
     >>> def probit(doses, sd=1.0):
     ...     intercept = pm.Normal("intercept", -1, sd)

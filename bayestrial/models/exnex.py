@@ -61,6 +61,7 @@ class ExNex(Model):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> vague = bt.Normal(mean=-1.7, sd=2.7)
     >>> model = bt.ExNex(exchangeable=0.5, centre_prior=vague, own_prior=vague)
     >>> lung, colon = bt.Counts(events=8, patients=19), bt.Counts(events=0, patients=10)

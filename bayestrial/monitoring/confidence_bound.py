@@ -65,6 +65,7 @@ class ConfidenceBound(CountThreshold):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> rule = bt.ConfidenceBound(null_rate=0.2, confidence=0.8, every=5, max_patients=40)
     """
 

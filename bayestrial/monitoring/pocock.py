@@ -57,6 +57,7 @@ class Pocock(CountThreshold):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> rule = bt.Pocock(null_rate=0.2, alpha=0.05, max_patients=30)
     """
 

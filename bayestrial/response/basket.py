@@ -87,6 +87,7 @@ class Basket(ResponseRule):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> rule = bt.Basket(threshold=0.15, certainty=0.9, exchangeable=0.5)
     >>> lung, colon = bt.Counts(events=8, patients=19), bt.Counts(events=0, patients=10)
     >>> bt.monitor(rule, bt.Counts.by_group({"lung": lung, "colon": colon})).succeeding

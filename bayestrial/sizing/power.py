@@ -58,6 +58,7 @@ class Power(Spec):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> question = bt.Power(null_rate=0.30, alternative_rate=0.54)
     """
 

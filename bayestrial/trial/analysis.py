@@ -46,6 +46,7 @@ def endpoints(subject: Trial | Endpoint, data: Data) -> Result:
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> import pandas as pd
     >>> patients = pd.DataFrame({"response": ["yes", "no", "no", "no"]})
     >>> bt.endpoints(bt.Proportion(column="response"), patients).table["estimate"].item()
@@ -75,6 +76,7 @@ def summarise(subject: Trial | Summary, data: Data) -> Result:
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> import pandas as pd
     >>> trial = bt.Trial(summary={"baseline": {"kind": "characteristics", "numbers": ["age"]}})
     >>> bt.summarise(trial, pd.DataFrame({"age": [50, 60]}))["baseline"].table["mean"].item()

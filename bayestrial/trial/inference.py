@@ -63,7 +63,7 @@ def fit(
 
     Parameters
     ----------
-    subject : Trial, design, rule, endpoint or model
+    subject : Trial, Design, rule, endpoint or model
         What to fit. A `Trial` gives a fit for each section that has data.
     data : optional
         The patients, as the subject takes them: for a trial, a file or a table; for a design,

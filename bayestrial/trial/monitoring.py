@@ -64,6 +64,7 @@ def boundaries(subject: Rule | SequentialRule | Trial) -> Result:
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> rule = bt.Pocock(null_rate=0.2, alpha=0.05, max_patients=20)
     >>> table = bt.boundaries(rule).table
     """
@@ -127,6 +128,7 @@ def monitor(
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> rule = bt.BoundaryTable(patients=[4], events=[2], or_fewer=True)
     >>> bt.monitor(rule, pd.DataFrame({"event": ["yes", "no", "yes"]})).triggered
     True
@@ -198,6 +200,7 @@ def power(subject: Power | Trial, data: TrialData | Source | None = None) -> Res
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> bt.power(bt.Power(null_rate=0.30, alternative_rate=0.54)).patients
     24
     """
