@@ -107,9 +107,10 @@ def _about_the_mtd(design: Decider, data: Outcomes, mtd: int) -> list[str]:
     later = [patient for patient in data.patients if patient.expansion]
     elsewhere = [p.name for p in later if p.position != mtd and p.name not in data.conduct.directed]
     if elsewhere:
+        hint = " If data have changed since it was chosen, record the MTD in a [[decision]]."
         found.append(
             f"Dose finding had ended, but patient {listed(elsewhere)} did not have the {goal}, "
-            f"{name}. If data have changed since it was chosen, record the MTD in a [[decision]]."
+            f"{name}.{'' if data.conduct.mtd else hint}"
         )
     if data.conduct.mtd is not None:
         finding = unbound(data.dose_finding())

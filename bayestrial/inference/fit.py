@@ -275,4 +275,4 @@ class Fits(Results[Any]):
         path : str or pathlib.Path
             The file to write, which `bt.load_fit` opens.
         """
-        save_fits(self._fits(), Path(path), self.trial_text)
+        save_fits(self._fits(), Path(path), self.trial_text, self.notices)

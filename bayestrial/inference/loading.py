@@ -46,6 +46,7 @@ def load_fit(path: str | Path) -> Fit | Fits:
             tuple(entry["section"]): _rebuilt(tree, entry)
             for entry in json.loads(tree.attrs["fits"])
         }
+        notices = tuple(map(str, json.loads(tree.attrs.get("notices", "[]"))))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError, StopIteration):
@@ -54,6 +55,7 @@ def load_fit(path: str | Path) -> Fit | Fits:
         return fits[()]
     whole = Fits.from_leaves(fits)
     whole.trial_text = str(tree.attrs["trial"] if len(tree.attrs["trial"]) else "")
+    whole.notices = notices
     return whole
 
 

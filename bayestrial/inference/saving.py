@@ -42,8 +42,10 @@ def _encode(value: Any, types: Mapping[str, Any]) -> dict[str, Any]:
     return {name: TypeAdapter(types.get(name, type(value))).dump_python(value, mode="json")}
 
 
-def save_fits(fits: Mapping[tuple[str, ...], Any], path: Path, trial: str = "") -> None:
-    """Write `fits`, by the names of their sections, with the text of the `trial` file."""
+def save_fits(
+    fits: Mapping[tuple[str, ...], Any], path: Path, trial: str = "", notices: tuple[str, ...] = ()
+) -> None:
+    """Write `fits`, by their sections, with the text of the `trial` file and its `notices`."""
     import xarray as xr
 
     groups: dict[str, xr.Dataset] = {}
@@ -73,6 +75,7 @@ def save_fits(fits: Mapping[tuple[str, ...], Any], path: Path, trial: str = "") 
         "seed": sample.attrs["seed"],
         "versions": sample.attrs["versions"],
         "trial": trial,
+        "notices": json.dumps(notices),
         "fits": json.dumps(entries),
     }
     content = tree.to_netcdf(engine="h5netcdf")  # HDF5 does not survive a failed write to disk

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import special
@@ -124,6 +124,7 @@ class Sequel:
         return stopped
 
 
+@lru_cache(maxsize=1024)
 def _binomial(patients: int, rate: float) -> Array:
     counts = np.arange(patients + 1)
     ways = special.gammaln(patients + 1) - special.gammaln(counts + 1)

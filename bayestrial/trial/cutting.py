@@ -3,6 +3,7 @@
 import datetime
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 from bayestrial.data import cells
 from bayestrial.data.table import Table
 from bayestrial.data.timing import Timing
-from bayestrial.designs.reading import START_COLUMNS
+from bayestrial.designs.base import Design
+from bayestrial.designs.reading import START_COLUMNS, dose_columns
 from bayestrial.errors import InputError
 from bayestrial.text import listed, plural
 
@@ -47,7 +49,8 @@ class Cut:
 
     `elapsed` has each row's days since the patient started. `held_back` names, for each column of
     harms, the patients whose recorded event is pending here only because it has no date. `undated`
-    has the columns that could not be cut, for want of both dates and a window.
+    has the columns that could not be cut: with the fault in their dates, or with None for want of
+    both dates and a window.
     """
 
     date: datetime.date
@@ -56,13 +59,14 @@ class Cut:
     elapsed: pd.Series
     window: float | None
     held_back: dict[str, list[str]]
-    undated: set[str]
+    undated: dict[str, str | None]
 
     @classmethod
     def of(
-        cls, whole: Table, date: datetime.date, timings: Sequence[Timing], window: float | None
+        cls, whole: Table, date: datetime.date, timings: Sequence[Timing], design: Design | None
     ) -> "Cut":
-        """Cut `whole`. An undated outcome is known after its own window, or else `window`."""
+        """Cut `whole`. An undated outcome is known after its own window, or else the design's."""
+        window, doses = (design.window_days, dose_columns(design)) if design else (None, ["dose"])
         with whole.checking():
             entry = entry_dates(whole, timings)
             if entry is None:
@@ -70,13 +74,13 @@ class Cut:
                     f"{whole.source}: an as-of date needs to know when each patient entered; add a "
                     'column start_date, or name yours with start_date = "..." under [columns]'
                 )
-            _check_dated(whole, entry, timings)
+            _check_dated(whole, entry, timings, doses)
         cutter = _Cutter(whole.rows(entry <= pd.Timestamp(date)), date, entry, window)
         for timing in timings:
             try:
                 cutter.apply(timing)
-            except InputError:  # the section that reads these cells will say what is wrong
-                cutter.undated.add(timing.outcome or "")
+            except InputError as error:  # it is raised if a section reads that outcome
+                cutter.undated[timing.outcome or ""] = str(error)
         left_out = f"{len(whole) - len(cutter.table):,} of {plural(len(whole), 'patient')}"
         whole.say(logging.INFO, f"cut at {date}, which leaves out {left_out}.")
         found = cutter.elapsed, window, cutter.held_back, cutter.undated
@@ -120,10 +124,12 @@ class CutTables(Mapping[str, Table]):
         return self.cut.further(self.tables[name])
 
 
-def _check_dated(table: Table, entry: pd.Series, timings: Sequence[Timing]) -> None:
+def _check_dated(
+    table: Table, entry: pd.Series, timings: Sequence[Timing], doses: list[str]
+) -> None:
     """A patient with a dose or a harm on record cannot be left out for want of a date."""
     column = next(filter(table.matching, [*START_COLUMNS, *(t.start or "" for t in timings)]))
-    needed = ["dose", *(timing.outcome for timing in timings if timing.harm and timing.outcome)]
+    needed = [*doses, *(timing.outcome for timing in timings if timing.harm and timing.outcome)]
     for name in filter(table.matching, needed):
         for row in entry.index[entry.isna() & table.text(name).notna()]:
             table.problem(row, column, "is blank, so a data cut cannot place the patient")
@@ -139,7 +145,7 @@ class _Cutter:
         self.day, self.window = pd.Timestamp(date), window
         self.elapsed = self._since(entry.loc[source.frame.index])
         self.held_back: dict[str, list[str]] = {}
-        self.undated: set[str] = set()
+        self.undated: dict[str, str | None] = {}
         self._done: set[str] = set()
 
     def _since(self, dates: pd.Series) -> pd.Series:
@@ -148,9 +154,12 @@ class _Cutter:
     def _has(self, column: str | None) -> bool:
         return bool(column and self.source.matching(column))
 
-    def _write(self, column: str, rows: pd.Series, value: object) -> None:
+    def _write(self, column: str, rows: pd.Series, value: pd.Series | str | None) -> None:
         header = self.table.header(column)
-        self.table = self.table.with_cells(header, self.table.frame[header].mask(rows, value))
+        # Not `Series.mask`, which would turn UNKNOWN into a blank that a trial file may read as no.
+        values = value if isinstance(value, pd.Series) else [value] * len(rows)
+        each = zip(rows, values, self.table.frame[header], strict=True)
+        self.table = self.table.with_cells(header, (new if row else old for row, new, old in each))
 
     def apply(self, timing: Timing) -> None:
         source, elapsed = self.source, self.elapsed
@@ -181,8 +190,8 @@ class _Cutter:
         written = source.text(column)
         harm = written.map(lambda cell: bool(timing.harm and cell and cells.as_flag(cell)))
         harm, passed = harm.astype(bool), elapsed >= (window or np.inf)
-        # Days past the window may be the whole follow-up, and not the day of the event.
-        doubtful = harm & (days > (window or np.inf)) & (column == "dlt")
+        # The whole window or more may be the length of follow-up, and not the day of the event.
+        doubtful = harm & (days >= (window or np.inf)) & (column == "dlt")
         if own := date_column(source, column):
             dated = elapsed - self._since(source.dates(own))
             if timing.harm and (timing.window or column == "dlt"):
@@ -197,7 +206,7 @@ class _Cutter:
             self._write(column, later & source.text(clock).notna() & (elapsed >= 0), timing.so_far)
         undated = written.notna() & days.isna()
         if window is None and undated.any():
-            self.undated.add(column)
+            self.undated[column] = None
             return
         unknown = (undated & ~passed) | (doubtful & later)
         self._write(column, unknown, cells.UNKNOWN)
@@ -216,6 +225,27 @@ def held_back_warning(cut: Cut) -> str:
         f"The table records {listed(events)}, which may have happened by {cut.date}. With no date "
         f"of its own it is pending here, and so the dose cannot go up. To date it, add {columns}."
     )
+
+
+def misdated(table: Table | None, design: Design | None) -> Iterator[str]:
+    """Warnings of DLTs whose date lies outside the patient's window."""
+    if table is None or design is None or not table.matching("dlt"):
+        return
+    start, dated = next(filter(table.matching, START_COLUMNS), None), date_column(table, "dlt")
+    if not (start and dated):
+        return
+    with suppress(InputError):  # only a data cut needs this column to be sound
+        table, window = table.apart(), design.window_days or np.inf
+        days = (table.dates(dated) - table.dates(start)).dt.days
+        had = table.flags("dlt").fillna(False)
+        faults = {
+            "before treatment began": days < 0,
+            f"after the window of {window:g} days": days > window,
+        }
+        for when, rows in faults.items():
+            if (had & rows).any():
+                names = listed(table.patients()[had & rows])
+                yield f"A DLT is dated {when}, for patient {names}. It still counts."
 
 
 def with_windows(timings: Sequence[Timing], windows: Mapping[str, float]) -> list[Timing]:

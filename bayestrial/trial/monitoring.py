@@ -283,5 +283,4 @@ def _treated(section: Power, data: TrialData) -> Treated | None:
         position = cells.dose(str(mtd), design.doses)
     except ValueError as error:
         raise InputError(f"mtd {mtd} {error}") from None
-    count = sum(patient.position == position for patient in outcomes.patients)
-    return Treated(count, design.doses[position], provisional)
+    return Treated(len(data.state.treated_at(position)), design.doses[position], provisional)

@@ -90,9 +90,11 @@ class Record:
         whole = self.table if self.cut is None else self.cut.whole
         if whole is None:
             return then
-        design = then.plan.dose_finding
-        timings = with_windows(then._timings(), self.trial.known_after_days)
-        cut = Cut.of(whole, day, timings, design.window_days if design else None)
+        timings, windows = then._timings(), self.trial.known_after_days
+        for column in windows.keys() - {timing.outcome for timing in timings}:
+            if not whole.matching(column):
+                whole.warn(f'there is no column "{column}", which [known_after_days] names.')
+        cut = Cut.of(whole, day, with_windows(timings, windows), then.plan.dose_finding)
         return replace(then, table=cut.table, cut=cut)
 
     def for_group(self, name: str) -> Self:
@@ -120,7 +122,7 @@ class Record:
         """Refuse an outcome that a data cut could not date, or if nothing `decides` on it, warn."""
         if self.cut is None or column not in self.cut.undated:
             return
-        said = (
+        said = self.cut.undated[column] or (
             f'an as-of date needs to know when "{column}" became known for each patient. Add a '
             f"column {column}_date, or write {column} = DAYS under [known_after_days] in the "
             "trial file."

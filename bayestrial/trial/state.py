@@ -1,6 +1,5 @@
 """The one state of a running trial, from its file, its table and a date. Every command reads it."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -11,13 +10,13 @@ import pandas as pd
 
 from bayestrial.data.conduct import Hold
 from bayestrial.data.events import Counts
-from bayestrial.data.outcomes import Outcomes
+from bayestrial.data.outcomes import Outcomes, Patient
 from bayestrial.data.spaces import NO_DOSE
 from bayestrial.data.table import MTD, Table
 from bayestrial.designs.base import Design
 from bayestrial.designs.cautions import PROVISIONAL, awaited_for_selection, cautions, is_provisional
 from bayestrial.designs.history import cohorts_of, decide_next, replay, select_now
-from bayestrial.designs.reading import START_COLUMNS, has_outcomes, read_doses
+from bayestrial.designs.reading import has_outcomes, read_doses
 from bayestrial.errors import InputError, without_notes
 from bayestrial.monitoring.base import Rule
 from bayestrial.monitoring.histories import Histories
@@ -26,7 +25,7 @@ from bayestrial.response.base import ResponseRule
 from bayestrial.response.reading import has_responses
 from bayestrial.text import listed, plural
 from bayestrial.trial.committee import above, with_chosen_dose
-from bayestrial.trial.cutting import date_column, held_back_warning
+from bayestrial.trial.cutting import held_back_warning, misdated
 from bayestrial.trial.gates import behind, closed_gates, passed_gates
 from bayestrial.trial.phases import as_in_whole, check_doses_kept, with_eras, with_phases
 from bayestrial.trial.record import Record
@@ -177,6 +176,14 @@ class TrialState:
                     found.add(name, then, f", as it stood before {day},")
         return found
 
+    def treated_at(self, position: int) -> list[Patient]:
+        """The patients who had a dose itself, and not a capped amount in its place."""
+        table, capped = self.record.table, set()
+        if table is not None and table.matching("planned_dose"):
+            capped = set(table.patients()[read_doses(table, self.design)["given"].notna()])
+        there = (patient for patient in self._patients.patients if patient.position == position)
+        return [patient for patient in there if patient.name not in capped]
+
     @cached_property
     def _room(self) -> int:
         """The patients whom the expansion still needs, by its size alone."""
@@ -185,7 +192,7 @@ class TrialState:
         expansion, data = self.record.plan.expansion, self._patients
         if expansion is None or not data.conduct.fixed:
             return 0
-        there = [patient.expansion for patient in data.patients if patient.position == self.mtd]
+        there = [patient.expansion for patient in self.treated_at(self.mtd)]
         return max(expansion.size(there.count(False)) - there.count(True), 0)
 
     @cached_property
@@ -269,24 +276,8 @@ class TrialState:
             *([held_back_warning(cut)] if cut is not None and cut.held_back else []),
             *self.safety.warnings,
             *[future] * bool(ahead and cut is None),
-            *self._dated_late(),
+            *misdated(record.table, record.plan.dose_finding),
         ]
-
-    def _dated_late(self) -> Iterator[str]:
-        table, design = self.record.table, self.record.plan.dose_finding
-        if table is None or design is None or not design.window_days:
-            return
-        start = next(filter(table.matching, START_COLUMNS), None)
-        if start and (dated := date_column(table, "dlt")) and table.matching("dlt"):
-            with suppress(InputError):  # only a data cut needs this column to be sound
-                table = table.apart()
-                days = (table.dates(dated) - table.dates(start)).dt.days
-                late = table.flags("dlt").fillna(False) & (days > design.window_days)
-                if late.any():
-                    yield (
-                        f"A DLT is dated after the window of {design.window_days:g} days, for "
-                        f"patient {listed(table.patients()[late])}. It still counts."
-                    )
 
     @cached_property
     def notices(self) -> tuple[str, ...]:

@@ -102,3 +102,36 @@ def test_a_late_dlt_marks_no_day_for_adaptive_weights():
     found = trial.next(table_of("1NT?", followup_days=[30, 41, 12]))
     assert found.table.dlts[0] == 1 and "dated after the window" in " ".join(found.warnings)
     assert found.data.patients[-1].weight == pytest.approx(12 / 30)
+
+
+def test_an_outcome_that_is_cut_is_no_blank_that_means_no(caplog):
+    rate = {"kind": "proportion", "column": "flag", "blank_is_no": ["flag"]}
+    trial = bt.Trial(dose_finding=CRM, endpoint={"rate": rate})
+    table = table_of("1NNN 2NNN", flag=flags("Y?? YYY"))
+    found = bt.endpoints(trial, trial.read(table, as_of=day(60)))["rate"]
+    assert (found.table.events[0], found.table.patients[0]) == (1, 3)
+    assert "only yes and blanks" not in caplog.text
+
+
+def test_a_dlt_with_the_whole_window_as_its_follow_up_is_held_back():
+    trial = bt.Trial(dose_finding=CRM.replace(weights="linear"))
+    table = table_of("1NNN 2NTN", followup_days=30)
+    found = trial.next(table, as_of=day(76))
+    assert found.dose == 2 and "records a DLT for patient P5" in found.warnings[0]
+    assert trial.next(table.assign(dlt_date=str(day(80))), as_of=day(76)).dose == 3
+
+
+def test_faults_in_the_dates_are_named(caplog):
+    trial = bt.Trial(dose_finding=CRM, known_after_days={"dtl": 60})
+    with pytest.raises(bt.InputError, match="soon"):
+        trial.next(table_of("1NNT", dlt_date=[None, None, "soon"]), as_of=day(40))
+    assert 'no column "dtl", which [known_after_days] names' in caplog.text
+    early = trial.next(table_of("1NNT", dlt_date=[None, None, str(day(-3))]))
+    assert "dated before treatment began, for patient P3" in early.warnings[0]
+
+
+def test_a_patient_on_two_drugs_is_not_lost_for_want_of_a_date():
+    design = bt.BOIN(doses={"A": [1, 2], "B": [10, 20]}, target=0.3, window_days=30)
+    table = table_of("1NN?", dose_A=1, dose_B=10, start_date=[day(0), day(0), None])
+    with pytest.raises(bt.InputError, match="cannot place the patient"):
+        bt.Trial(dose_finding=design).next(table.drop(columns="dose"), as_of=day(40))

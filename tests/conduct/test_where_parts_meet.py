@@ -139,3 +139,19 @@ def test_a_timed_trial_does_not_end_in_hindsight(dated):
     assert not trial.next(table, as_of=day(99)).stop
     found = trial.next(table if dated else table.drop(columns="start_date"))
     assert found.mtd == TIMED.next("1N 1N 1N 2T 2N 2N 2N").dose == 2
+
+
+def test_a_capped_patient_takes_no_place_in_the_expansion():
+    size = {"null_rate": 0.3, "alternative_rate": 0.6, "count_at_mtd": True}
+    trial = bt.Trial(dose_finding=CRM, expansion={"patients": 6}, power={"size": size})
+    table = table_of(f"{FINDING} 2NN").assign(planned_dose=lambda t: t.dose)
+    table.loc[10, "dose"] = "1.5"
+    assert outline(trial.next(table)) == ("expansion", 2, 5)
+    assert "With 7 patients already" in " ".join(str(bt.power(trial, table)).split())
+
+
+def test_a_saved_fit_keeps_the_trials_holds(tmp_path):
+    rule = bt.BoundaryTable(patients=[3], events=[2], event="harm", on_trigger="suspend")
+    fits = bt.fit(bt.Trial(monitor={"m": rule}), table_of("1NNN", harm=flags("YYN")), draws=100)
+    fits.save(tmp_path / "fit.nc")
+    assert str(bt.load_fit(tmp_path / "fit.nc")).startswith("WARNING: Enrolment is suspended")
