@@ -91,8 +91,10 @@ class Record:
         if whole is None:
             return then
         timings, windows = then._timings(), self.trial.known_after_days
-        for column in windows.keys() - {timing.outcome for timing in timings}:
-            if not whole.matching(column):
+        read = [timing.outcome for timing in timings]
+        read += [column for each in then.plan.summary.values() for column in each.own_columns()]
+        for column in windows:
+            if column not in read and not whole.matching(column):
                 whole.warn(f'there is no column "{column}", which [known_after_days] names.')
         cut = Cut.of(whole, day, with_windows(timings, windows), then.plan.dose_finding)
         return replace(then, table=cut.table, cut=cut)

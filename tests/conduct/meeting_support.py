@@ -14,6 +14,7 @@ from scipy import special, stats
 from support import MODELS
 
 import bayestrial as bt
+from bayestrial.reporting.vocabulary import Vocabulary
 
 FEW_DRAWS = ("--draws", 100, "--chains", 2)
 RAN = (0, 3)  # so few draws fail the sampler's check, on which no figure here rests
@@ -139,7 +140,8 @@ def _check_pathways(paths, found):
 
 
 def check_documents(cli, files, meeting):
-    """`pathways`, `fit` and `report` say what `next` and `monitor` do."""
+    """`pathways`, `fit` and `report` say what `next` and `monitor` do; a report says it first."""
+    trial, data = files.at(meeting)
     only = ["--only", ",".join(files.only)] if files.only else []
     fit = files.run(cli, "fit", meeting, *only, *FEW_DRAWS, "--format", "json")
     assert fit.status in RAN, fit.err
@@ -153,7 +155,6 @@ def check_documents(cli, files, meeting):
             assert [row[key] for row in own] == [row[key] for row in theirs]
         if meeting.phase != "dose_finding":
             assert fitted["dose_finding"]["mtd"]["dose"] == meeting.dose
-        trial, data = files.at(meeting)
         today = trial.next(data)
         first = [today.headline, *(hold["reason"] for hold in found["holds"])]
         if not today.stop:
@@ -163,13 +164,15 @@ def check_documents(cli, files, meeting):
         for name, status in watched.items():
             assert fitted["monitor"][name]["p_above"] == pytest.approx(status["p_above"])
     triggers = [f"[monitor.{n}] was triggered" for n, rule in meeting.rules.items() if rule[-1]]
-    assert all(words in fit.err for words in triggers)
+    assert all(words in fit.err + fit.out for words in triggers)
     path = files.trial.with_name("report.xlsx")
     run = files.run(cli, "report", meeting, *only, *FEW_DRAWS, "--cohorts", 1, "-o", path)
     assert run.status in RAN, run.err
-    sheet = CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
-    text = " ".join(str(cell) for row in sheet for cell in row)
-    assert [words for words in [*first, *triggers] if words not in text] == []
+    rows = CalamineWorkbook.from_path(path).get_sheet_by_name("Report").to_python()[1:]
+    opening = next(row[0] for row in rows if row[0])
+    text = " ".join(str(row[2]) for row in rows if row[0].startswith(opening))
+    words = Vocabulary.of(trial, data.design if meeting.phase else None)
+    assert [each for each in [*first, *triggers] if words.say(each) not in text] == [], text
 
 
 def logistic_mtd(patients, doses, reference):
