@@ -9,7 +9,7 @@ from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
 from bayestrial.designs.reading import has_outcomes
 from bayestrial.designs.recommendation import Recommendation
-from bayestrial.errors import InputError
+from bayestrial.errors import InputError, log
 from bayestrial.inference.fit import Fit
 from bayestrial.monitoring.status import Status
 from bayestrial.planning.pathways import Pathways, pathways
@@ -156,6 +156,8 @@ def find(data: TrialData, options: Options, may_be_empty: bool = False) -> Findi
             heard["decisions"] |= heard.pop("unused")
         with listening() as heard["endpoints"]:
             samples = data.endpoint
+            for warning in data.not_final(trial.endpoint[name] for name in samples):
+                log.warning("%s", warning)
         with listening() as heard["summaries"]:
             summaries = data.summaries(trial.summary)
     if trial.dose_finding and outcomes is not None and outcomes.ordered:

@@ -149,9 +149,7 @@ def _run(kind: str, trial: Trial | Endpoint | Summary, data: Data) -> Result:
     if not isinstance(trial, Trial):
         return found[kind]
     results = read.headed(Results(found))
-    judged = any(getattr(sections[name], "benchmark", None) is not None for name in found)
-    if judged and (said := read.state.unfinished):
-        results.notices += (said,)
+    results.notices += read.not_final(sections[name] for name in found)
     return results
 
 

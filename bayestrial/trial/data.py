@@ -1,6 +1,6 @@
 """A patient table, turned into each section's data when that section is first asked for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -118,6 +118,11 @@ class TrialData(Record):
         """`results` with the trial's holds and warnings at their head."""
         results.notices = self.state.notices
         return results
+
+    def not_final(self, sections: Iterable[Any]) -> tuple[str, ...]:
+        """A warning, if any of these sections gives a verdict while patients are still to come."""
+        judged = any(getattr(section, "benchmark", None) is not None for section in sections)
+        return (said,) if judged and (said := self.state.unfinished) else ()
 
     def each(
         self, kind: str, sections: Mapping[str, S], read: Callable[[S, Table], Any]

@@ -163,14 +163,14 @@ def check_documents(cli, files, meeting):
         watched = files.run(cli, "monitor", meeting, "--format", "json").json
         for name, status in watched.items():
             assert fitted["monitor"][name]["p_above"] == pytest.approx(status["p_above"])
-    triggers = [f"[monitor.{n}] was triggered" for n, rule in meeting.rules.items() if rule[-1]]
+    triggered = (name for name, rule in meeting.rules.items() if rule[-1])
+    triggers = [f"safety rule [monitor.{name}] was triggered" for name in triggered]
     assert all(words in fit.err + fit.out for words in triggers)
     path = files.trial.with_name("report.xlsx")
     run = files.run(cli, "report", meeting, *only, *FEW_DRAWS, "--cohorts", 1, "-o", path)
     assert run.status in RAN, run.err
     rows = CalamineWorkbook.from_path(path).get_sheet_by_name("Report").to_python()[1:]
-    opening = next(row[0] for row in rows if row[0])
-    text = " ".join(str(row[2]) for row in rows if row[0].startswith(opening))
+    text = " ".join(str(row[2]) for row in rows if row[0] in ("Summary", "Recommendation"))
     words = Vocabulary.of(trial, data.design if meeting.phase else None)
     assert [each for each in [*first, *triggers] if words.say(each) not in text] == [], text
 

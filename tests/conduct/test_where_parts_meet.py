@@ -2,6 +2,7 @@
 
 import pytest
 from conduct_support import day, decision, flags, outline, table_of, worked
+from python_calamine import CalamineWorkbook
 from support import MODELS
 
 import bayestrial as bt
@@ -113,6 +114,13 @@ def test_a_verdict_on_part_of_the_sample_says_so(cli):
     command = "endpoints", *files("bmtctn-0603"), "--only", "survival"
     assert "not the trial's final one" in cli(*command, "--as-of", "2023-06-30").out
     assert "WARNING" not in cli(*command).out
+
+
+def test_so_does_the_first_page_of_a_report(cli, tmp_path):
+    command = "report", *files("bmtctn-0603"), "--only", "survival", "--as-of", "2023-06-30"
+    assert cli(*command, "-o", tmp_path / "report.xlsx").status == 0
+    rows = CalamineWorkbook.from_path(tmp_path / "report.xlsx").get_sheet_by_name("Report")
+    assert any(row[0] == "Summary" and "final one" in row[2] for row in rows.to_python())
 
 
 def test_other_results_do_not_call_themselves_provisional():
