@@ -60,7 +60,7 @@ class TwoDrugCurve(GeneralModel):
     ... )
     >>> design = bt.EWOC(doses={"A": [10, 20], "B": [10, 20]}, target=0.33, model=model)
     >>> design.next("50+0NNNNNN 10+10NNN").dose.amounts
-    (20, 10)
+    (10, 20)
     """
 
     curve: Literal["two_drug"] = "two_drug"

@@ -128,6 +128,7 @@ def monitor(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> import bayestrial as bt
     >>> rule = bt.BoundaryTable(patients=[4], events=[2], or_fewer=True)
     >>> bt.monitor(rule, pd.DataFrame({"event": ["yes", "no", "yes"]})).triggered

@@ -52,6 +52,16 @@ def write_pages(folder: Path) -> None:
         (folder / f"{number:02}.rst").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
 
+def add_defaults(
+    app: object, what: str, name: str, value: object, options: object, lines: list[str]
+) -> None:
+    """Put each key's default, where it is a plain value, before its description."""
+    for key, field in getattr(value, "model_fields", {}).items():
+        if isinstance(field.default, bool | int | float | str) and field.default != "":
+            start, default = f":param {key}:", f"Default ``{field.default!r}``."
+            lines[:] = [line.replace(start, f"{start} {default}") for line in lines]
+
+
 def _class(name: str, kind: type) -> str:
     bases = [base.__name__ for base in kind.__mro__[1:] if base.__name__ in bt.__all__]
     inside = [f"A kind of :class:`{base}`, whose keys and members it also has." for base in bases]

@@ -9,7 +9,7 @@ from latex2mathml.converter import convert
 import bayestrial
 
 sys.path.insert(0, str(Path(__file__).parent))
-from api_pages import write_pages
+from api_pages import add_defaults, write_pages
 
 project = "bayestrial"
 release = bayestrial.__version__
@@ -20,12 +20,12 @@ default_role = "code"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # the notebook holds its output, which a test checks
-smartquotes = False  # they would turn an option's two hyphens into a dash
 
 add_module_names = False
 autodoc_typehints = "none"  # the docstrings give the types
 autodoc_preserve_defaults = True
 napoleon_google_docstring = False
+napoleon_attr_annotations = False  # they would name private classes
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
@@ -50,4 +50,5 @@ def _mathml(display: str) -> tuple:
 
 def setup(app: object) -> None:
     app.add_html_math_renderer("mathml", _mathml("inline"), _mathml("block"))
+    app.connect("autodoc-process-docstring", add_defaults, priority=600)  # after napoleon
     write_pages(Path(app.srcdir) / "api")
