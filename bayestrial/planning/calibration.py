@@ -136,11 +136,6 @@ def calibrate(
     >>> found = bt.calibrate(design, halfwidth=0.05)
     >>> [round(rate, 2) for rate in found.design.model.skeleton]
     [0.16, 0.25, 0.35]
-
-    Returns
-    -------
-    Calibration
-        What each step found, and the calibrated `design`.
     """
     design = as_design(design)
     steps: dict[str, Setting] = {}

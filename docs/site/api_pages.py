@@ -1,6 +1,7 @@
 """The reference pages, made from the docstrings of the public names."""
 
 import inspect
+import re
 import shutil
 import tomllib
 from importlib import import_module
@@ -56,10 +57,16 @@ def add_defaults(
     app: object, what: str, name: str, value: object, options: object, lines: list[str]
 ) -> None:
     """Put each key's default, where it is a plain value, before its description."""
+    # In "a, b", Sphinx would take the first name for the type of the second.
+    lines[:] = [re.sub(r"^:(ivar|vartype) [\w, ]+:", _unspaced, line) for line in lines]
     for key, field in getattr(value, "model_fields", {}).items():
         if isinstance(field.default, bool | int | float | str) and field.default != "":
             start, default = f":param {key}:", f"Default ``{field.default!r}``."
             lines[:] = [line.replace(start, f"{start} {default}") for line in lines]
+
+
+def _unspaced(field: re.Match[str]) -> str:
+    return field[0].replace(", ", ",")
 
 
 def _class(name: str, kind: type) -> str:

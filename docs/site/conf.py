@@ -35,6 +35,7 @@ html_title = f"bayestrial {release}"
 html_math_renderer = "mathml"
 html_static_path = ["style.css"]
 html_css_files = ["style.css"]
+html_show_search_summary = False  # a page that is opened from a folder may not fetch the others
 html_show_copyright = html_show_sphinx = html_copy_source = False
 
 
