@@ -35,10 +35,13 @@ class Heading:
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph. `lead` is the answer, `note` the small print, `warning` a thing to act on."""
+    """A paragraph. `lead` is the answer, `note` the small print, `warning` a thing to act on.
+
+    `code` is lines to be copied, which are never wrapped. Reports do not take it.
+    """
 
     text: str
-    tone: Literal["plain", "lead", "note", "warning"] = "plain"
+    tone: Literal["plain", "lead", "note", "warning", "code"] = "plain"
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,8 @@ def _block_text(block: Block) -> str:
     if isinstance(block, Heading):
         title = printable(block.text)
         return f"{title}\n{('=' if block.level == 1 else '-') * min(len(title), LINE_WIDTH)}"
+    if isinstance(block, Text) and block.tone == "code":
+        return "\n".join(map(printable, block.text.split("\n")))
     if isinstance(block, Text):
         prefix = "WARNING: " if block.tone == "warning" else ""
         return textwrap.fill(prefix + printable(block.text), LINE_WIDTH, break_on_hyphens=False)
@@ -139,6 +144,8 @@ def _block_html(block: Block) -> str:
     if isinstance(block, Heading):
         tag = f"h{min(block.level + 1, 6)}"
         return f"<{tag}>{html.escape(printable(block.text))}</{tag}>"
+    if isinstance(block, Text) and block.tone == "code":
+        return f"<pre>{html.escape(_block_text(block))}</pre>"
     if isinstance(block, Text):
         return f'<p class="{block.tone}">{html.escape(printable(block.text))}</p>'
     kinds = ["number" if right else "text" for right in block.numeric()]
