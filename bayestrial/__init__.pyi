@@ -82,6 +82,7 @@ from .priors import Beta as Beta
 from .priors import BivariateNormal as BivariateNormal
 from .priors import Exponential as Exponential
 from .priors import Gamma as Gamma
+from .priors import Mixture as Mixture
 from .priors import Normal as Normal
 from .reporting.plots import plot as plot
 from .reporting.report import report as report

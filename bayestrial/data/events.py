@@ -88,7 +88,15 @@ def _totals(groups: Mapping[str, Counts]) -> tuple[int, int]:
 
 
 class Times(Spec):
-    """Each patient's `days` of follow-up, and the `cause` that ended it (None: censored)."""
+    """Each patient's `days` of follow-up, and the `cause` that ended it (None: censored).
+
+    Parameters
+    ----------
+    days : sequence of float
+        Each patient's days to the event, or else to the last contact.
+    cause : sequence of str or None
+        For each patient, the name of the event's cause, or None if there was no event.
+    """
 
     days: tuple[float, ...] = ()
     cause: tuple[str | None, ...] = ()

@@ -17,7 +17,7 @@ from bayestrial.designs.choosing import best_of, first_of
 from bayestrial.designs.desirability_table import DesirabilityTable
 from bayestrial.designs.isotonic import isotonic
 from bayestrial.designs.trade_off import TradeOff
-from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.models.beta_posterior import BetaPosterior
 from bayestrial.models.dose import AnyDoseModel
 from bayestrial.models.separate_outcomes import SeparateOutcomes
 from bayestrial.numerics import Array, by_counts, distinct_rows, exceeds, highest, pick, reaches

@@ -24,7 +24,7 @@ from bayestrial.estimators.binomial import Test, count_and_percent, exact_limits
 from bayestrial.estimators.selection import Cell, Tables, overlap
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.question import Question
-from bayestrial.priors import Beta
+from bayestrial.priors import Beta, BetaPrior
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.text import chance, percent, rounded
 
@@ -73,7 +73,7 @@ class Proportion(Binary):
         The direction of the test, which a benchmark needs.
     test : {"exact", "chi_square"}, default "exact"
         The exact binomial test, or the chi-square test with no continuity correction.
-    prior : Beta, optional
+    prior : Beta or Mixture, optional
         The prior on the proportion; by default Beta(1, 1).
     title : str, optional
         The table's caption.
@@ -98,7 +98,7 @@ class Proportion(Binary):
     benchmark: Benchmark | None = None
     higher_is_better: bool | None = None
     test: Test = "exact"
-    prior: Beta = Beta(a=1, b=1)
+    prior: BetaPrior = Beta(a=1, b=1)
 
     @model_validator(mode="after")
     def _has_direction(self) -> Self:
@@ -152,9 +152,8 @@ class Proportion(Binary):
         row["lower"], row["upper"] = exact_limits(events, patients, self.level)
         posterior = self.model.exact(counts)
         row["mean"] = float(posterior.mean) if patients else math.nan
-        row["hdi_lower"], row["hdi_upper"] = (
-            posterior.hpd(self.level)[0] if patients else (math.nan, math.nan)
-        )
+        region = posterior.hpd(self.level) if patients else [(math.nan, math.nan)]
+        row["hdi_lower"], row["hdi_upper"] = region[0][0], region[-1][1]
         if self.benchmark is not None:
             row |= {
                 "benchmark": sample.benchmark,

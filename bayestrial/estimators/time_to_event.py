@@ -27,7 +27,7 @@ from bayestrial.estimators.selection import Tables
 from bayestrial.models.hazard import DEFAULT_HAZARD_PRIOR, PiecewiseHazard
 from bayestrial.models.question import Question
 from bayestrial.numerics import Array
-from bayestrial.priors import Gamma
+from bayestrial.priors import GammaPrior
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive
 from bayestrial.text import chance, listed, percent, rounded
@@ -69,7 +69,7 @@ class TimeToEvent(Endpoint, FollowUp):
         By default a recovery is good, and every other event is bad.
     breaks : sequence of float, optional
         The days at which the Bayesian model's hazards may change; by default the landmarks.
-    prior : Gamma, optional
+    prior : Gamma or Mixture, optional
         The prior on each hazard, in events a patient-year; by default Gamma(0.5, 0.1).
     title : str, optional
         The table's caption.
@@ -98,7 +98,7 @@ class TimeToEvent(Endpoint, FollowUp):
     benchmark: Benchmark | None = None
     higher_is_better: bool | None = None
     breaks: tuple[Positive, ...] | None = Field(None, max_length=50)
-    prior: Gamma = DEFAULT_HAZARD_PRIOR
+    prior: GammaPrior = DEFAULT_HAZARD_PRIOR
 
     own_columns = FollowUp.own_columns
     timings = FollowUp.timings

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayestrial.inference.weighing import weights_gap
 from bayestrial.models.base import Alternative, Model
 
 if TYPE_CHECKING:
@@ -38,12 +39,13 @@ def sample_average(
             same = [name for name in shared if all(first[name].equals(p[name]) for p in parts)]
             groups[group] = first[same]
             continue
-        if group in OF_PARAMETERS:
+        apart = group in OF_PARAMETERS and bool(alternatives[0].name)
+        if apart:
             shared = [name for name in shared if name == "rate"]
         chosen, mixed = picked[group.startswith("prior")], first[shared]
         for index, part in enumerate(parts[1:], 1):
             mixed = xr.Dataset({k: mixed[k].where(chosen != index, part[k]) for k in shared})
-        if group in OF_PARAMETERS:
+        if apart:
             for each, part in zip(alternatives, parts, strict=True):
                 own = part.drop_vars(shared)
                 names = [*own, *(d for d in own.dims if d not in ("chain", "draw", "dose"))]
@@ -52,4 +54,7 @@ def sample_average(
             faults = np.any([part["diverging"] for part in parts], axis=0)
             mixed = mixed.assign(diverging=(chosen.dims, faults), model=chosen + 1)
         groups[group] = mixed
+    if not alternatives[0].name:
+        groups["sample_stats"].attrs["weights_z"] = weights_gap(alternatives, samples)
+        del groups["log_prior"]  # it is each component's, and not the mixture's
     return groups

@@ -102,6 +102,7 @@ def check_sample(idata: "xr.DataTree", summary: pd.DataFrame, exact: Posterior) 
         ):
             error = np.sqrt(probability * (1 - probability) / ess[[name]].to_numpy())
             gaps.append(beyond(np.ravel(cdf(value)) - probability, name, 1) / error)
+    gaps.append([idata["sample_stats"].attrs.get("weights_z", 0)])
     varying = summary.sd > 0
     return Check(
         max_z=float(np.abs(np.concatenate(gaps)).max()),

@@ -19,8 +19,9 @@ from bayestrial.inference.saving import save_fits
 from bayestrial.inference.stack import for_arviz, groups_of
 from bayestrial.models.base import Model, Region
 from bayestrial.models.dose import AnyDoseModel
+from bayestrial.models.pieces import mixing_remarks
 from bayestrial.results import Block, Grid, Result, Results, Text
-from bayestrial.text import listed, percent
+from bayestrial.text import listed, percent, rounded
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -178,7 +179,32 @@ class Fit(Result):
             "seed": self.idata.attrs["seed"],
             "summary": self._summary,
             "check": self.check.to_dict(),
+            **self._mixed,
         }
+
+    @cached_property
+    def _mixed(self) -> dict[str, Any]:
+        """Under a mixture prior, its weights, and each highest-density region that is in pieces."""
+        if not (rows := self.exact.mixtures()):
+            return {}
+        pieces = {
+            str(label): region
+            for name, regions in self._regions.items()
+            for label, region in zip(self._summary["variable"][[name]], regions, strict=True)
+            if len(region) > 1
+        }
+        return {"mixtures": rows, "hpd_pieces": pieces}
+
+    def _mixed_remarks(self, said: list[Block]) -> list[Block]:
+        sentences = mixing_remarks(self._mixed.get("mixtures", ()))
+        for name, region in self._mixed.get("hpd_pieces", {}).items():
+            spans = listed(f"{rounded(low)} to {rounded(high)}" for low, high in region)
+            sentences.append(
+                f"The {percent(self.level)} highest-density region of {name} is in pieces, "
+                f"{spans}, "
+                "so a single interval includes rates that are less likely."
+            )
+        return [Text(sentence) for sentence in sentences if Text(sentence) not in said]
 
     def _answer(self) -> list[Block]:
         """What the fit says, from the exact posterior alone, so that no seed moves it."""
@@ -188,7 +214,9 @@ class Fit(Result):
         return [Grid(shown, self._labels, caption=f"Estimates: {EXACT}" * bool(self._regions))]
 
     def blocks(self) -> list[Block]:
-        body = [*self._answer(), Text(self.model.describe(), "note"), self.diagnostics()]
+        answer = self._answer()
+        answer += self._mixed_remarks(answer)
+        body = [*answer, Text(self.model.describe(), "note"), self.diagnostics()]
         return [*body, self.check.text()] if self.check.passed else [self.check.text(), *body]
 
     @property

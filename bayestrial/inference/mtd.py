@@ -7,7 +7,7 @@ from scipy import special
 
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.models.logistic2 import Logistic2Curve
-from bayestrial.models.plane_quadrature import PlanePosterior
+from bayestrial.models.plane_quadrature import PlanePosterior, mtd_quantile
 
 
 def continuous_mtd(
@@ -15,7 +15,7 @@ def continuous_mtd(
 ) -> dict[str, Any]:
     """The median and equal-tailed interval. The tails are too heavy for a mean."""
     probabilities = [0.5, (1 - level) / 2, (1 + level) / 2]
-    median, lower, upper = model.unscaled(posterior.mtd_quantile(probabilities, target))
+    median, lower, upper = model.unscaled(mtd_quantile(posterior.p_above_at, probabilities, target))
     found = {"median": median, "lower": lower, "upper": upper}
     tried = np.flatnonzero(data.by_dose().patients)
     if not len(tried):

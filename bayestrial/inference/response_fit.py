@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayestrial.data.events import Counts
 from bayestrial.inference.fit import Draw, Fit
-from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.models.beta_mixture import Rates
 from bayestrial.response.base import AnyResponse, ResponseRule
 from bayestrial.response.single import Response
 from bayestrial.response.state import ResponseState
@@ -48,7 +48,7 @@ def _at_one_look(rule: ResponseRule) -> Response:
     return Response(prior=rule.model.prior, threshold=rule.threshold)
 
 
-def p_alike(rates: BetaPosterior, margin: float) -> float:
+def p_alike(rates: Rates, margin: float) -> float:
     """P(independent rates all lie within `margin` of one another), summed over which is lowest."""
     probabilities, total = (np.arange(MARGIN_POINTS)[:, None] + 0.5) / MARGIN_POINTS, 0.0
     for lowest, value in enumerate(rates.quantile(probabilities).T[..., None]):

@@ -6,12 +6,12 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import special
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
 from bayestrial.models.base import Alternative
+from bayestrial.models.blend import Blend, averaged
 from bayestrial.models.dose import AnyDoseModel, Curve, DoseModel, Estimates, Tail
 from bayestrial.models.dose_posterior import DosePosterior
 from bayestrial.models.general import error_remarks
@@ -135,7 +135,7 @@ class AverageCurve(Curve):
             return min(max(effort - self.usual_effort + model.usual_effort, 0), model.efforts - 1)
 
         parts = [model.integrate(doses, tally, tails, size, own(model)) for model in self.models]
-        return _averaged(parts, self.prior_weights)
+        return averaged(parts, self.prior_weights)
 
     def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
         return [family for model in self.models for family in model.curves(doses, tally)]
@@ -205,31 +205,7 @@ def _name(index: int) -> str:
     return f"model_{index + 1}"
 
 
-def _averaged(parts: Sequence[Estimates], prior_weights: Array) -> Estimates:
-    log_mass = np.array([part.log_evidence for part in parts]) + np.log(prior_weights)[:, None]
-    weights = special.softmax(log_mass, axis=0)[..., None]
-    stacks = {k: np.array([getattr(p, k) for p in parts]) for k in ("mean", "plugin", "above")}
-    means = {key: (weights * stack).sum(axis=0) for key, stack in stacks.items()}
-    found = Estimates(means["mean"], means["plugin"], means["above"], np.logaddexp.reduce(log_mass))
-    if all(part.rate_error is None for part in parts):
-        return found
-
-    def error(key: str, kind: str) -> Array:
-        """Each model's own error, and what the error of its weight does to the average."""
-        total = np.zeros_like(means[key])
-        for part, weight, values in zip(parts, weights, stacks[key], strict=True):
-            if part.evidence_error is not None:
-                # A weight can be too low as well as too high, however small it looks.
-                slack = weight * np.expm1(np.minimum(part.evidence_error, 700))[:, None]
-                total += weight * getattr(part, kind)
-                total += np.minimum(slack, 1) * np.abs(values - means[key])
-        return total
-
-    rate_error = np.maximum(error("mean", "rate_error"), error("plugin", "rate_error"))
-    return found._replace(rate_error=rate_error, tail_error=error("above", "tail_error"))
-
-
-class AveragePosterior(DosePosterior):
+class AveragePosterior(Blend):
     """A mixture of the models' posteriors. See `DosePosterior`.
 
     Attributes
@@ -243,13 +219,7 @@ class AveragePosterior(DosePosterior):
 
     def __init__(self, model: AverageCurve, data: Outcomes) -> None:
         self._model, self._data = model, data
-        self.parts = [each.exact(data) for each in model.models]
-        log_mass = np.log(model.prior_weights) + [part.log_evidence for part in self.parts]
-        self.log_evidence = float(special.logsumexp(log_mass))
-        self.weights = special.softmax(log_mass)
-
-    def _mixed(self, value: Callable[[DosePosterior], Array]) -> Array:
-        return np.tensordot(self.weights, [value(part) for part in self.parts], 1)
+        super().__init__([each.exact(data) for each in model.models], model.prior_weights)
 
     def _named(self, table: Callable[[DosePosterior], dict[str, Any]]) -> dict[str, Any]:
         return {
@@ -261,9 +231,7 @@ class AveragePosterior(DosePosterior):
 
     @cached_property
     def _rate(self) -> tuple[Array, Array]:
-        mean = self._mixed(lambda part: part.mean)
-        square = self._mixed(lambda part: part.moments()["rate"][1] ** 2 + (part.mean - mean) ** 2)
-        return mean, np.sqrt(square)
+        return self.mixed_moments("rate")
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
         return self._named(lambda part: part.moments()) | {"rate": self._rate}
@@ -288,13 +256,4 @@ class AveragePosterior(DosePosterior):
 
     @property
     def plugin(self) -> Array:
-        return self._mixed(lambda part: part.plugin)
-
-    def survival(self, rates: Array) -> Array:
-        return np.minimum(self._mixed(lambda part: part.survival(rates)), 1)
-
-    def count_chances(self, position: int, patients: int) -> Array:
-        return self._mixed(lambda part: part.count_chances(position, patients))
-
-    def mtd_chances(self, target: float) -> Array:
-        return self._mixed(lambda part: part.mtd_chances(target))
+        return self.mixed(lambda part: part.plugin)

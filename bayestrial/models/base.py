@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 from bayestrial.data.events import Counts
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
+from bayestrial.priors import parts_of
 from bayestrial.spec import Spec
 
 if TYPE_CHECKING:
@@ -39,9 +40,16 @@ class Posterior(ABC):
         """The highest posterior density region of each element of the variables that are rates."""
         return {}
 
+    def mixtures(self) -> list[dict[str, Any]]:
+        """The prior and posterior weights of each mixture prior, as `pieces.mixing` gives them."""
+        return []
+
 
 class Alternative(NamedTuple):
-    """One of the models in an average, with its prior and posterior probabilities."""
+    """One of the models in an average, with its prior and posterior probabilities.
+
+    One with no name stands for a component of a mixture prior, and so shares its parameters.
+    """
 
     name: str
     model: "Model"
@@ -121,3 +129,9 @@ class Model(Spec, ABC):
         """The prior alone, in a few words."""
         settings = ", ".join(f"{name} {value:g}" for name, value in self.prior_settings().items())
         return str(dict(self).get("prior", settings or "as the model states it"))
+
+
+def components_of(model: Model) -> tuple[Array, list[Any]]:
+    """The weights of the components of the model's `prior`, and the model under each of them."""
+    weights, parts = parts_of(dict(model)["prior"])
+    return weights, [model.model_copy(update={"prior": part}) for part in parts]

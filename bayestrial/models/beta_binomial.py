@@ -1,112 +1,62 @@
 """A rate with a beta prior: responses, or harms that are counted."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from bayestrial.data.events import Counts
-from bayestrial.models.base import Model, Posterior, Region
-from bayestrial.numerics import Array, bisect
-from bayestrial.priors import Beta
+from bayestrial.models import mixture_priors
+from bayestrial.models.base import Alternative, Model, components_of
+from bayestrial.models.beta_mixture import BetaMixture, Rates, rates_after
+from bayestrial.models.beta_posterior import BetaPosterior
+from bayestrial.priors import Beta, BetaPrior
 
 if TYPE_CHECKING:
     import pymc as pm
 
-Interval = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class BetaPosterior(Posterior):
-    """Beta(a, b). Arrays of `a` and `b` stand for as many independent rates."""
-
-    a: Array
-    b: Array
-
-    @classmethod
-    def after(cls, prior: Beta, events: ArrayLike, patients: ArrayLike) -> "BetaPosterior":
-        return cls(prior.a + np.asarray(events), prior.b + np.subtract(patients, events))
-
-    def __getitem__(self, index: Any) -> "BetaPosterior":
-        return BetaPosterior(self.a[index], self.b[index])
-
-    @property
-    def mean(self) -> Array:
-        return self.a / (self.a + self.b)
-
-    def p_above(self, limit: ArrayLike) -> Array:
-        return special.betaincc(self.a, self.b, limit)
-
-    def quantile(self, probability: ArrayLike) -> Array:
-        return special.betaincinv(self.a, self.b, probability)
-
-    def hpd(self, level: float = 0.95) -> list[Interval]:
-        """The highest-density region of one rate: one interval, or two under a U shape."""
-        a, b = float(self.a), float(self.b)
-        if a == b == 1:  # flat: every interval of this length ties, so take the central one
-            return [((1 - level) / 2, (1 + level) / 2)]
-        if a <= 1 <= b:
-            return [(0.0, float(self.quantile(level)))]
-        if b <= 1 <= a:
-            return [(float(self.quantile(1 - level)), 1.0)]
-        # Slide an interval of fixed mass until its ends are equally dense. Under a U shape that
-        # interval is the part left out.
-        hill = a > 1
-        outside = 1 - level if hill else level
-
-        def ends(below: Array) -> tuple[Array, Array]:
-            return special.betaincinv(a, b, below), special.betaincinv(b, a, outside - below)
-
-        def gap(below: Array) -> Array:
-            low, from_one = ends(below)
-            left = special.xlogy(a - 1, low) + special.xlog1py(b - 1, -low)
-            right = special.xlog1py(a - 1, -from_one) + special.xlogy(b - 1, from_one)
-            return left - right if hill else right - left
-
-        low, from_one = map(float, ends(bisect(gap, 0, outside)))
-        return [(low, 1 - from_one)] if hill else [(0.0, low), (1 - from_one, 1.0)]
-
-    def predictive(self, patients: int) -> Array:
-        """The chance of 0 to `patients` events among that many more patients."""
-        events = np.arange(patients + 1)
-        log_ways = -np.log(patients + 1) - special.betaln(events + 1, patients - events + 1)
-        updated = special.betaln(self.a + events, self.b + patients - events)
-        return np.exp(log_ways + updated - special.betaln(self.a, self.b))
-
-    def regions(self, level: float) -> dict[str, list[Region]]:
-        return {"rate": [self.hpd(level)]}
-
-    def moments(self) -> dict[str, tuple[Array, Array]]:
-        return {"rate": (self.mean, np.sqrt(self.mean * (1 - self.mean) / (self.a + self.b + 1)))}
-
-    def cdfs(self) -> dict[str, Callable[[Array], Array]]:
-        return {"rate": lambda rate: special.betainc(self.a, self.b, rate)}
-
 
 class BetaBinomial(Model):
-    """events ~ Binomial(patients, rate), with a beta prior on the rate."""
+    """events ~ Binomial(patients, rate), with a beta prior on the rate.
 
-    prior: Beta = Beta(a=1, b=1)
+    Parameters
+    ----------
+    prior : Beta or Mixture, default Beta(1, 1)
+        The prior on the rate.
+
+    Examples
+    --------
+    >>> import bayestrial as bt
+    >>> float(bt.BetaBinomial().exact(bt.Counts(events=6, patients=13)).mean.round(3))
+    0.467
+    """
+
+    prior: BetaPrior = Beta(a=1, b=1)
 
     def pymc(self, data: Counts) -> "pm.Model":
         import pymc as pm
 
         with pm.Model() as model:
-            rate = pm.Beta("rate", pm.Data("a", self.prior.a), pm.Data("b", self.prior.b))
+            rate = mixture_priors.beta("rate", self.prior)
             patients = pm.Data("patients", np.array(data.patients))  # a bare int becomes a float
             seen = pm.Data("events_seen", np.array(data.events))
             pm.Binomial("events", patients, rate, observed=seen)
         return model
 
-    def exact(self, data: Counts) -> BetaPosterior:
+    def exact(self, data: Counts) -> Rates:
         return self.after(data.events, data.patients)
 
-    def after(self, events: ArrayLike, patients: ArrayLike) -> BetaPosterior:
+    def after(self, events: ArrayLike, patients: ArrayLike) -> Rates:
         """The posteriors after each of several counts, as one batch."""
-        return BetaPosterior.after(self.prior, events, patients)
+        if isinstance(self.prior, Beta):
+            return BetaPosterior.after(self.prior, events, patients)
+        return rates_after(self.prior, events, patients)[0]
+
+    def alternatives(self, data: Counts) -> list[Alternative]:
+        if not isinstance(posterior := self.exact(data), BetaMixture):
+            return []
+        each = zip(*components_of(self), posterior.shares, strict=True)
+        return [Alternative("", model, before, after) for before, model, after in each]
 
     def describe(self) -> str:
         return f"Binomial events, with a {self.prior} prior on the rate."

@@ -13,6 +13,7 @@ from bayestrial.data.spaces import TOXICITY, WITH_DLT, OutcomeSpace
 from bayestrial.errors import InputError
 from bayestrial.models.base import Model
 from bayestrial.models.dose_posterior import DosePosterior
+from bayestrial.models.pieces import mixing_remarks
 from bayestrial.models.point_masses import Curves
 from bayestrial.numerics import Array, distinct_rows
 from bayestrial.registry import Kinds
@@ -61,6 +62,8 @@ class Estimates(NamedTuple):
     rate_error, tail_error, evidence_error
         Bounds on the numerical error of the rates (trial, dose), of `above` and of `log_evidence`.
         They are None where it is too small to matter.
+    parameters
+        The posterior means of the parameters, where they are needed to mix a prior's components.
     """
 
     mean: Array
@@ -71,6 +74,7 @@ class Estimates(NamedTuple):
     rate_error: Array | None = None
     tail_error: Array | None = None
     evidence_error: Array | None = None
+    parameters: Array | None = None
 
     @classmethod
     def empty(cls, trials: int, doses: int, tails: int) -> "Estimates":
@@ -183,7 +187,7 @@ class DoseModel(Model):
 
     def remarks(self, findings: Mapping[str, Any]) -> list[str]:
         """Sentences that say what is in its posterior's `findings`."""
-        return []
+        return mixing_remarks(findings.get("mixtures", ()))
 
     @abstractmethod
     def integrate(

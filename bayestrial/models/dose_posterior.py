@@ -1,7 +1,7 @@
 """What can be asked of one trial's posterior, under any model of dose and toxicity."""
 
 from abc import abstractmethod
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +11,14 @@ from scipy import special
 from bayestrial import limits
 from bayestrial.errors import InputError
 from bayestrial.models.base import Posterior, Region
+from bayestrial.models.pieces import densest, rate_edges
 from bayestrial.numerics import Array, binomial, bisect
 from bayestrial.spec import Probability, checked
 
 _SLIDES = np.linspace(-2.5, 2.5, 25)  # places of an interval, from lowest to highest
 _AT_THE_END = 1e-5
 _BINS = 8192
+_CELLS = 2000
 _Count = Annotated[int, Field(ge=0, le=limits.PATIENTS)]
 
 
@@ -34,6 +36,8 @@ class DosePosterior(Posterior):
     """
 
     log_evidence: float
+    smooth: ClassVar[bool] = True
+    """Whether `survival` is exact enough for its slope to be a density."""
 
     @property
     def mean(self) -> Array:
@@ -116,8 +120,14 @@ class DosePosterior(Posterior):
         return np.transpose([_shortest(intervals) for intervals in by_dose])
 
     def regions(self, level: float) -> dict[str, list[Region]]:
-        """`hpd`, under the name of the PyMC variable."""
-        return {"rate": [[(lower, upper)] for lower, upper in self.hpd(level).T]}
+        """`hpd`, under the name of the PyMC variable. A mixture prior may split it in pieces."""
+        whole = [[(lower, upper)] for lower, upper in self.hpd(level).T]
+        if not self.smooth or not self.mixtures():
+            return {"rate": whole}
+        edges = rate_edges(_CELLS)
+        below = 1 - self.survival(edges[1:-1, None])
+        split = [densest(edges, np.r_[0, own, 1], level) for own in below.T]
+        return {"rate": [a if len(a) > 1 else b for a, b in zip(split, whole, strict=True)]}
 
     def predictive(self, patients: ArrayLike) -> Array:
         """Give the posterior predictive distribution of the DLTs among new patients.
@@ -161,7 +171,7 @@ class DosePosterior(Posterior):
 
     def findings(self, target: float) -> dict[str, Any]:
         """What `next` and `fit` report of this kind of posterior alone, by its key in the JSON."""
-        return {}
+        return {"mixtures": rows} if (rows := self.mixtures()) else {}
 
     def _by_dose(self, counts: ArrayLike, name: str) -> Array:
         given, doses = np.ravel(counts).tolist(), len(self.mean)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from bayestrial import limits
 from bayestrial.data.events import Counts
@@ -13,7 +13,7 @@ from bayestrial.models.base import Model
 from bayestrial.models.exnex_quadrature import ExNexPosterior, Pooling
 from bayestrial.models.exnex_transform import cubic
 from bayestrial.models.hierarchical import by_group
-from bayestrial.priors import Beta, Gamma, Normal
+from bayestrial.priors import Beta, Gamma, Normal, single
 from bayestrial.spec import Rate
 from bayestrial.text import listed
 
@@ -33,7 +33,7 @@ def _resolved(prior: Any) -> Any:
 
 
 OwnPrior = Annotated[Normal, AfterValidator(_resolved)]
-CentrePrior = Annotated[Normal | Beta, Field(discriminator="family"), AfterValidator(_resolved)]
+CentrePrior = Annotated[Normal | Beta, Field(discriminator="family"), BeforeValidator(single), AfterValidator(_resolved)]
 PrecisionPrior = Annotated[Gamma, AfterValidator(_resolved)]
 SpreadScale = Annotated[float, Field(gt=0, le=100)]
 

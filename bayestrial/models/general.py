@@ -119,7 +119,7 @@ class GeneralModel(Curve):
         return PointPosterior(*self._prepared(doses, tally), len(doses))
 
     def remarks(self, findings: Mapping[str, Any]) -> list[str]:
-        return error_remarks(findings)
+        return [*super().remarks(findings), *error_remarks(findings)]
 
     def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
         density = self._prepared(doses, tally)[0]

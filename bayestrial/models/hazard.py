@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,9 +12,12 @@ from scipy import special
 
 from bayestrial.data.events import DAYS_A_YEAR, Times
 from bayestrial.errors import InputError, suggest
-from bayestrial.models.base import Model, Posterior, Region
+from bayestrial.models import mixture_priors
+from bayestrial.models.base import Alternative, Model, Posterior, Region, components_of
+from bayestrial.models.mixed_hazard import GammaMixtures
+from bayestrial.models.pieces import densest, mixing, rate_edges
 from bayestrial.numerics import Array
-from bayestrial.priors import Gamma
+from bayestrial.priors import Gamma, GammaPrior, Mixture, parts_of
 from bayestrial.spec import Positive
 from bayestrial.text import listed
 
@@ -31,13 +34,26 @@ class PiecewiseHazard(Model):
     `breaks` are the days at which the hazards may change. Each cause has its own hazard in each
     interval, and each hazard has the `prior`. Curves are reported at the days in `at`, or else
     at the end of each interval.
+
+    Parameters
+    ----------
+    window_days : float
+        The day at which follow-up is censored.
+    breaks : sequence of float, optional
+        The days at which the hazards may change.
+    causes : sequence of str, default ("event",)
+        The names of the competing causes.
+    at : sequence of float, optional
+        The days at which curves are reported.
+    prior : Gamma or Mixture, default Gamma(0.5, 0.1)
+        The prior of each hazard, apart from the others.
     """
 
     window_days: Positive
     breaks: tuple[Positive, ...] = Field((), max_length=50)
     causes: tuple[str, ...] = Field(("event",), min_length=1, max_length=10)
     at: tuple[float, ...] = ()
-    prior: Gamma = DEFAULT_HAZARD_PRIOR
+    prior: GammaPrior = DEFAULT_HAZARD_PRIOR
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -83,8 +99,7 @@ class PiecewiseHazard(Model):
         coords = {"cause": self.causes, "interval": ends, "day": self.days}
         cell = ("cause", "interval")
         with pm.Model(coords=coords) as model:
-            shape, rate = pm.Data("shape", self.prior.shape), pm.Data("rate", self.prior.rate)
-            hazard = pm.Gamma("hazard", alpha=shape, beta=rate, dims=cell)
+            hazard = mixture_priors.gamma("hazard", self.prior, "shape", "rate", dims=cell)
             exposure = pm.Data("exposure_years", years, dims="interval")
             seen = pm.Data("events_seen", events, dims=cell)
             pm.Poisson("events", hazard * exposure, observed=seen, dims=cell)
@@ -100,7 +115,18 @@ class PiecewiseHazard(Model):
 
     def exact(self, data: Times) -> "HazardPosterior":
         events, years = self.tally(data)
-        return HazardPosterior(self, self.prior.shape + events, self.prior.rate + years)
+        weights, parts = parts_of(self.prior)
+        before = np.array([[part.shape, part.rate] for part in parts]).T
+        shape, rate = np.broadcast_arrays(before[0] + events[..., None], before[1] + years[:, None])
+        logs = np.log(weights) + _log_area(shape, rate) - _log_area(*before)
+        hazards = GammaMixtures(shape, rate, special.softmax(logs, axis=-1))
+        return HazardPosterior(self, hazards, float(special.logsumexp(logs, axis=-1).sum()))
+
+    def alternatives(self, data: Times) -> list[Alternative]:
+        if not isinstance(self.prior, Mixture) or self.breaks or len(self.causes) > 1:
+            return []
+        each = zip(*components_of(self), self.exact(data).hazards.shares[0, 0], strict=True)
+        return [Alternative("", model, before, after) for before, model, after in each]
 
     def describe(self) -> str:
         breaks = listed(f"{day:g}" for day in self.breaks)
@@ -111,33 +137,31 @@ class PiecewiseHazard(Model):
         )
 
 
+def _log_area(shape: Array, rate: Array) -> Array:
+    return special.gammaln(shape) - shape * np.log(rate)
+
+
 @dataclass(frozen=True)
 class HazardPosterior(Posterior):
-    """Independent Gamma(shape[cause, interval], rate[interval]) hazards."""
+    """An independent hazard for each cause and interval: a gamma, or a mixture of gammas."""
 
     model: PiecewiseHazard
-    shape: Array
-    rate: Array
+    hazards: GammaMixtures
+    log_evidence: float
+
+    @property
+    def _single(self) -> bool:
+        return self.hazards.shape[..., 0].size == 1
 
     def curve_moments(self, days: Array) -> dict[str, tuple[Array, Array]]:
-        """Survival (day) and incidence (cause, day), in closed form.
-
-        An interval's total hazard is gamma, and each cause's fraction of it an independent beta. So
-        both moments of incidence follow from one pass over the intervals, last to first.
-        """
-        years, total = self.model.years_within(days), self.shape.sum(axis=0)
-        stay, stay2 = ((1 + power * years / self.rate) ** -total for power in (1, 2))
-        fraction = (self.shape / total)[:, None, :]
-        fraction2 = fraction * ((self.shape + 1) / (total + 1))[:, None, :]
-        first = second = np.zeros((len(self.shape), len(days)))
-        for j in reversed(range(len(total))):
-            s1, s2 = stay[:, j], stay2[:, j]
-            second = (
-                fraction2[..., j] * (1 - 2 * s1 + s2)
-                + 2 * fraction[..., j] * (s1 - s2) * first
-                + s2 * second
-            )
-            first = fraction[..., j] * (1 - s1) + s1 * first
+        """Survival (day) and incidence (cause, day), in one pass from the last interval."""
+        stay, stay2, leave, leave2, both = self.hazards.interval_terms(
+            self.model.years_within(days)
+        )
+        first = second = np.zeros(leave.shape[:2])
+        for j in reversed(range(stay.shape[1])):
+            second = leave2[..., j] + 2 * both[..., j] * first + stay2[:, j] * second
+            first = leave[..., j] + stay[:, j] * first
         raw = {"survival": (stay.prod(axis=1), stay2.prod(axis=1)), "incidence": (first, second)}
         return {k: (m, np.sqrt(np.maximum(m2 - m**2, 0))) for k, (m, m2) in raw.items()}
 
@@ -145,8 +169,9 @@ class HazardPosterior(Posterior):
     def _hazard_points(self) -> Array:
         from scipy.stats import qmc
 
-        unit = qmc.Sobol(self.shape.size, rng=0).random(QUASI_RANDOM_POINTS)
-        return special.gammaincinv(self.shape, unit.reshape(-1, *self.shape.shape)) / self.rate
+        cells = self.hazards.shape[..., 0]
+        unit = qmc.Sobol(cells.size, rng=0).random(QUASI_RANDOM_POINTS)
+        return self.hazards.points(unit.reshape(-1, *cells.shape))
 
     def curve_points(self, days: Array, cause: str | None) -> Array:
         """Survival, or one cause's incidence, at fixed quasi-random points: (point, day)."""
@@ -161,22 +186,23 @@ class HazardPosterior(Posterior):
 
     def p_above(self, limit: float, days: Array, cause: str | None) -> Array:
         """P(survival, or the incidence of `cause`, is above `limit`) at each of `days`."""
-        if self.shape.size > 1:
+        if not self._single:
             return (self.curve_points(days, cause) > limit).mean(axis=0)
         with np.errstate(divide="ignore"):
             hazard = -np.log(limit if cause is None else 1 - limit) / (days / DAYS_A_YEAR)
         tail = special.gammainc if cause is None else special.gammaincc
-        return tail(self.shape.item(), self.rate.item() * hazard)
+        one = self.hazards
+        return tail(one.shape[0, 0], one.rate[0, 0] * hazard[..., None]) @ one.shares[0, 0]
 
     def quantile(self, probabilities: Array, days: Array, cause: str | None) -> Array:
         """Quantiles of survival, or of the incidence of `cause`: (probability, day)."""
-        if self.shape.size > 1:
+        if not self._single:
             # One sort is far quicker than `np.quantile` for a thousand probabilities.
             ranks = np.linspace(0, 1, QUASI_RANDOM_POINTS)
             points = np.sort(self.curve_points(days, cause).T)
             return np.stack([np.interp(probabilities, ranks, own) for own in points], axis=-1)
         below = 1 - probabilities if cause is None else probabilities
-        hazard = special.gammaincinv(self.shape.item(), below) / self.rate.item()
+        hazard = self.hazards.quantile(below[:, None, None])[:, 0, 0]
         survival = np.exp(-np.outer(hazard, days / DAYS_A_YEAR))
         return survival if cause is None else 1 - survival
 
@@ -191,27 +217,29 @@ class HazardPosterior(Posterior):
     def regions(self, level: float) -> dict[str, list[Region]]:
         def of(cause: str | None) -> list[Region]:
             ends = self.hpd(level, np.array(self.model.days), cause)
-            return [[interval] for interval in zip(*ends, strict=True)]
+            whole = [[interval] for interval in zip(*ends, strict=True)]
+            if not (self._single and self.mixtures()):
+                return whole
+            edges = rate_edges(4000)
+            for at, day in enumerate(self.model.days):
+                above = [self.p_above(x, np.array([day or 1]), cause)[0] for x in edges[1:-1]]
+                pieces = densest(edges, np.r_[0, 1 - np.array(above), 1], level)
+                whole[at] = pieces if day and len(pieces) > 1 else whole[at]
+            return whole
 
         incidence = [region for cause in self.model.causes for region in of(cause)]
         return {"survival": of(None), "incidence": incidence}
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
-        hazard = (self.shape / self.rate, np.sqrt(self.shape) / self.rate)
-        return {"hazard": hazard, **self.curve_moments(np.array(self.model.days))}
+        return {"hazard": self.hazards.moments(), **self.curve_moments(np.array(self.model.days))}
 
     def cdfs(self) -> dict[str, Callable[[Array], Array]]:
-        return {"hazard": lambda hazard: special.gammainc(self.shape, self.rate * hazard)}
+        return {"hazard": self.hazards.below}
 
-
-@lru_cache(maxsize=2)
-def _unit_points(dimensions: int) -> Array:
-    from scipy.stats import qmc
-
-    return qmc.Sobol(dimensions, rng=0).random(QUASI_RANDOM_POINTS)
-
-
-@lru_cache(maxsize=128)
-def _gamma_points(shape: float, dimension: int, dimensions: int) -> Array:
-    """Small groups have the same few counts of events, and so share this slow step."""
-    return special.gammaincinv(shape, _unit_points(dimensions)[:, dimension])
+    def mixtures(self) -> list[dict[str, Any]]:
+        model, shares = self.model, {}
+        for cause, own in zip(model.causes, self.hazards.shares, strict=True):
+            name = "the hazard" + f" of {cause}" * (len(model.causes) > 1)
+            for end, weights in zip([*model.breaks, model.window_days], own, strict=True):
+                shares[name + f" up to day {end:g}" * bool(model.breaks)] = weights
+        return mixing(model.prior, shares, "patient-years")

@@ -8,10 +8,11 @@ from scipy import special
 
 from bayestrial.data.events import Counts
 from bayestrial.errors import InputError
+from bayestrial.models import mixture_priors
 from bayestrial.models.base import Model, Posterior, Region
 from bayestrial.models.group_rates import GroupRates
 from bayestrial.numerics import Array
-from bayestrial.priors import Beta, Proper
+from bayestrial.priors import Beta, BetaPrior, Proper, parts_of
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -25,13 +26,13 @@ class HierarchicalRates(Model):
 
     Parameters
     ----------
-    prior : Beta, default Beta(1, 1)
+    prior : Beta or Mixture, default Beta(1, 1)
         The prior on the centre.
     spread_sd : float, default 1
         The scale of the half-normal prior on the spread.
     """
 
-    prior: Beta = Beta(a=1, b=1)
+    prior: BetaPrior = Beta(a=1, b=1)
     spread_sd: Proper = 1.0
 
     def pymc(self, data: Counts) -> "pm.Model":
@@ -39,7 +40,7 @@ class HierarchicalRates(Model):
 
         events, patients = by_group(data)
         with pm.Model(coords={"group": list(data.groups or {})}) as model:
-            centre = pm.Beta("centre", pm.Data("a", self.prior.a), pm.Data("b", self.prior.b))
+            centre = mixture_priors.beta("centre", self.prior)
             spread = pm.HalfNormal("spread", pm.Data("spread_sd", self.spread_sd))
             logit = pm.math.logit(centre) + spread * pm.Normal("offset", dims="group")
             rate = pm.Deterministic("rate", pm.math.invlogit(logit), dims="group")
@@ -78,14 +79,15 @@ class HierarchicalPosterior(Posterior):
     """
 
     def __init__(self, model: HierarchicalRates, events: Array, patients: Array) -> None:
-        a, b = model.prior.a, model.prior.b
+        shares, parts = parts_of(model.prior)
+        a, b = np.array([[part.a, part.b] for part in parts]).T[..., None]
         points, weights = np.polynomial.legendre.leggauss(SPREAD_POINTS)
         root = (points + 1) / 2  # squared, to crowd the points near no spread
         spread = SPREAD_RANGE * model.spread_sd * root**2
         log_spread = np.log(weights * root) - 0.5 * (spread / model.spread_sd) ** 2
 
-        step = min(0.1, 0.8 / np.sqrt(patients.sum() + a + b))
-        reach = min(15 + 20 / min(a, b), 150)
+        step = min(0.1, 0.8 / np.sqrt(patients.sum() + (a + b).max()))
+        reach = min(15 + 20 / min(a.min(), b.min()), 150)
         count = int((reach + 6 * spread[-1]) / step)
         logit = step * np.arange(-count, count + 1)
         rate = special.expit(logit)
@@ -101,7 +103,8 @@ class HierarchicalPosterior(Posterior):
             return np.fft.irfft(transform * kernel)[:, : len(logit)][:, inside]
 
         marginals = [np.maximum(smoothed(values), 1e-15) for values in likelihood]
-        log_centre = (a * logit - (a + b) * np.logaddexp(0, logit))[inside]
+        log_centre = a * logit - (a + b) * np.logaddexp(0, logit) - special.betaln(a, b)
+        log_centre = special.logsumexp(log_centre[:, inside], 0, shares[:, None])
         log_mass = log_spread[:, None] + log_centre + sum(map(np.log, marginals))
         mass = special.softmax(log_mass)
         self._raw = np.array(

@@ -10,16 +10,18 @@ from scipy import special
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
-from bayestrial.models.dose import Curve, Estimates, Tail, unlisted_counts
+from bayestrial.models.blend import MixableCurve
+from bayestrial.models.dose import Estimates, Tail, unlisted_counts
+from bayestrial.models.mixture_priors import mixed_plane
 from bayestrial.models.plane_batch import COARSE, Problem, coarse_estimates, plane_estimates
-from bayestrial.models.plane_quadrature import Elsewhere, PlanePosterior
+from bayestrial.models.plane_quadrature import Elsewhere, PlanePosterior, slope_at
 from bayestrial.models.point_masses import Curves, two_outcomes
 from bayestrial.numerics import Array
-from bayestrial.priors import BivariateNormal
+from bayestrial.priors import BivariateNormal, Mixture, PlanePrior
 from bayestrial.spec import Positive
 
 
-class Logistic2Curve(Curve):
+class Logistic2Curve(MixableCurve):
     """The two-parameter logistic curve: DLT rate = expit(intercept + exp(log_slope) * x).
 
     Parameters
@@ -31,7 +33,7 @@ class Logistic2Curve(Curve):
         log scale.
     reference_dose : float
         The dose at which the intercept is the logit of the dose-limiting toxicity (DLT) rate.
-    prior : BivariateNormal
+    prior : BivariateNormal or Mixture
         The prior of the intercept and the log slope.
 
     Examples
@@ -46,7 +48,7 @@ class Logistic2Curve(Curve):
     curve: Literal["logistic2"] = "logistic2"
     scale: Literal["linear", "log"] = "linear"
     reference_dose: Positive
-    prior: BivariateNormal
+    prior: PlanePrior
 
     efforts: ClassVar[int] = len(COARSE) + 1
     usual_effort: ClassVar[int] = len(COARSE)
@@ -86,24 +88,35 @@ class Logistic2Curve(Curve):
         with np.errstate(over="ignore"):
             return self.reference_dose * (np.exp(x) if self.scale == "log" else np.add(x, 1))
 
-    def pymc_rates(self, data: Outcomes) -> tuple[Any, Any]:
+    def _pymc_parameters(self) -> tuple[Any, Any]:
         import pymc as pm
 
-        elsewhere = [x for x, _, _ in self._elsewhere(data.tally())]
+        if isinstance(self.prior, Mixture):
+            return mixed_plane([self.prior])
         mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.sd)
         rho = pm.Data("correlation", self.prior.correlation)
         log_slope = pm.Normal("log_slope", mean[1], sd[1])
         centre = mean[0] + rho * sd[0] * (log_slope - mean[1]) / sd[1]
-        intercept = pm.Normal("intercept", centre, sd[0] * pm.math.sqrt(1 - rho**2))
+        return pm.Normal("intercept", centre, sd[0] * pm.math.sqrt(1 - rho**2)), log_slope
+
+    def pymc_rates(self, data: Outcomes) -> tuple[Any, Any]:
+        import pymc as pm
+
+        elsewhere = [x for x, _, _ in self._elsewhere(data.tally())]
+        intercept, log_slope = self._pymc_parameters()
         x = pm.Data("x", self.scaled(data.doses), dims="dose")
         slope, unlisted = pm.math.exp(log_slope), None
         if elsewhere:
             unlisted = pm.math.invlogit(intercept + slope * pm.Data("unlisted_x", elsewhere))
         return pm.math.invlogit(intercept + slope * x), unlisted
 
-    def exact(self, data: Outcomes) -> PlanePosterior:
-        tally = self.tally_of(data)
-        return PlanePosterior(self.prior, self.scaled(data.doses), tally, self._elsewhere(tally))
+    def exact_alone(self, doses: tuple[Dose, ...], tally: Tally) -> PlanePosterior:
+        assert isinstance(self.prior, BivariateNormal)
+        return PlanePosterior(self.prior, self.scaled(doses), tally, self._elsewhere(tally))
+
+    def rates_given(self, doses: tuple[Dose, ...], parameters: Array) -> Array:
+        intercept, log_slope = parameters[..., :1], parameters[..., 1:]
+        return special.expit(intercept + slope_at(log_slope) * self.scaled(doses))
 
     def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
         x = self.scaled([*doses, *(amount for amount, _ in tally.unlisted)])
@@ -112,9 +125,10 @@ class Logistic2Curve(Curve):
             Curves(2, lambda p: two_outcomes(special.expit(2 * (p[:, :1] + abs(p[:, 1:]) * x))))
         ]
 
-    def integrate(
+    def integrate_alone(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
     ) -> Estimates:
+        assert isinstance(self.prior, BivariateNormal)
         problem = Problem(self.prior, tuple(self.scaled(doses)), tails, self._elsewhere(tally))
         if effort < len(COARSE):
             return coarse_estimates(problem, tally, size, effort)

@@ -148,13 +148,14 @@ def _read(problem: Problem, means: Array, log_evidence: Array) -> Estimates:
     cuts = np.cumsum([1, 1, 1, len(problem.x), len(problem.tails)])
     intercept, log_slope, _, rates, above, _ = np.split(means, cuts, axis=1)
     plugin = special.expit(intercept + slope_at(log_slope) * np.array(problem.x))
-    return Estimates(rates, plugin, np.clip(above, 0, 1), log_evidence)
+    return Estimates(rates, plugin, np.clip(above, 0, 1), log_evidence, parameters=means[:, :2])
 
 
 def plane_estimates(problem: Problem, tally: Tally, size: int) -> Estimates:
     """Estimates whose error is too small to matter."""
     prior, x, tails, elsewhere = problem
     found, left = Estimates.empty(len(tally), len(x), len(tails)), np.arange(len(tally))
+    found = found._replace(parameters=np.zeros((len(tally), 2)))
     for level in range(len(RADII)):
         grid = _fine_grid(problem, size, level) if len(left) else None
         if grid is None:
@@ -166,5 +167,7 @@ def plane_estimates(problem: Problem, tally: Tally, size: int) -> Estimates:
     for row in left:
         alone = PlanePosterior(prior, np.array(x), tally[row : row + 1], elsewhere)
         above = np.array([alone.p_above_at(x[tail.position], tail.limit) for tail in tails])
-        found.fill(row, Estimates(alone.mean, alone.plugin, above, np.array(alone.log_evidence)))
+        own = Estimates(alone.mean, alone.plugin, above, np.array(alone.log_evidence))
+        centre = [alone.moments()[name][0] for name in ("intercept", "log_slope")]
+        found.fill(row, own._replace(parameters=np.array(centre)))
     return found

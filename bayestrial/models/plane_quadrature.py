@@ -205,7 +205,13 @@ class PlanePosterior(DosePosterior):
 
     def mtd_quantile(self, probabilities: ArrayLike, target: float) -> Array:
         """Quantiles of the scaled dose at which the DLT rate is `target`."""
-        wanted = np.asarray(probabilities, float)
-        start = np.full(wanted.shape, 100.0)  # searched through sinh, for the heavy tails
-        found = bisect(lambda z: self.p_above_at(np.sinh(z), target) - wanted, -start, start, 40)
-        return np.sinh(found)
+        return mtd_quantile(self.p_above_at, probabilities, target)
+
+
+def mtd_quantile(
+    p_above_at: Callable[[Array, float], Array], probabilities: ArrayLike, target: float
+) -> Array:
+    """Quantiles of the scaled dose at which the DLT rate is `target`."""
+    wanted = np.asarray(probabilities, float)
+    start = np.full(wanted.shape, 100.0)  # searched through sinh, for the heavy tails
+    return np.sinh(bisect(lambda z: p_above_at(np.sinh(z), target) - wanted, -start, start, 40))

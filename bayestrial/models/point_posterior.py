@@ -37,7 +37,10 @@ class PointPosterior(DosePosterior):
         Each parameter, `rate` and any `response_rate`, with the points on the last axis.
     """
 
+    smooth = False
+
     def __init__(self, density: Density, tally: Tally, doses: int) -> None:
+        self.mixing: list[dict[str, Any]] = []
         self._density, self._doses = density, doses
         ((frame, _),) = frames_of(density, tally, USUAL_EFFORT)
         parts = [
@@ -93,9 +96,13 @@ class PointPosterior(DosePosterior):
         past = self.values["rate"] > checked(Probability, limit, "limit")
         return self.expect(past)[1] + least_error(USUAL_EFFORT)
 
+    def mixtures(self) -> list[dict[str, Any]]:
+        return self.mixing
+
     def findings(self, target: float) -> dict[str, Any]:
         errors = {"mean": self.mean_error, "probability": self.p_above_error(target)}
-        return {"numerical_error": {key: float(error.max()) for key, error in errors.items()}}
+        largest = {key: float(error.max()) for key, error in errors.items()}
+        return super().findings(target) | {"numerical_error": largest}
 
     @property
     def mean_response(self) -> Array:

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
-from scipy import special
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.data.spaces import EFFICACY, OutcomeSpace
-from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.models import mixture_priors
+from bayestrial.models.beta_mixture import Rates, rates_after
 from bayestrial.models.dose import Estimates, Tail, observe
 from bayestrial.models.point_masses import Curves
 from bayestrial.models.separate_rates import SeparatePosterior, SeparateRates
@@ -40,9 +40,8 @@ class SeparateOutcomes(SeparateRates):
         self.check_data(data)
         tally = data.tally()
         with pm.Model(coords={"dose": data.doses}) as model:
-            a, b = pm.Data("a", self.prior.a), pm.Data("b", self.prior.b)
-            observe(pm.Beta("rate", a, b, dims="dose"), data)
-            response = pm.Beta("response_rate", a, b, dims="dose")
+            observe(mixture_priors.beta("rate", self.prior, dims="dose"), data)
+            response = mixture_priors.beta("response_rate", self.prior, dims="dose")
             assessed = pm.Data("assessed", tally.assessed[0], dims="dose")
             seen = pm.Data("responses_seen", tally.responses[0], dims="dose")
             pm.Binomial("responses", assessed, response, observed=seen, dims="dose")
@@ -51,12 +50,13 @@ class SeparateOutcomes(SeparateRates):
     def exact(self, data: Outcomes) -> "SeparateOutcomesPosterior":
         toxicity, (responses, gain) = super().exact(data), self._responses(data.tally())
         evidence = toxicity.log_evidence + float(gain[0])
-        return SeparateOutcomesPosterior(toxicity.rates, toxicity.tried, evidence, responses[0])
+        return SeparateOutcomesPosterior(
+            toxicity.rates, toxicity.tried, evidence, data.doses, responses[0]
+        )
 
-    def _responses(self, tally: Tally) -> tuple[BetaPosterior, Array]:
+    def _responses(self, tally: Tally) -> tuple[Rates, Array]:
         """Each trial's response rates, and what they add to its log evidence."""
-        rates = BetaPosterior.after(self.prior, tally.responses, tally.assessed)
-        gain = special.betaln(rates.a, rates.b) - special.betaln(self.prior.a, self.prior.b)
+        rates, gain = rates_after(self.prior, tally.responses, tally.assessed)
         return rates, gain.sum(axis=-1)
 
     def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
@@ -92,7 +92,10 @@ class SeparateOutcomes(SeparateRates):
 class SeparateOutcomesPosterior(SeparatePosterior):
     """Two beta posteriors at each dose. See `DosePosterior`."""
 
-    responses: BetaPosterior
+    responses: Rates
+
+    def mixtures(self) -> list[dict[str, Any]]:
+        return super().mixtures() + self._mixtures(self.responses, "response")
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
         return super().moments() | {"response_rate": self.responses.moments()["rate"]}

@@ -3,20 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from scipy import special
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
-from bayestrial.models.beta_binomial import BetaPosterior
-from bayestrial.models.beta_mixture import BetaMixture
+from bayestrial.models import mixture_priors
+from bayestrial.models.beta_mixture import BetaMixture, Rates, rates_after
 from bayestrial.models.dose import DoseModel, Estimates, Tail, observe
 from bayestrial.models.dose_posterior import DosePosterior
+from bayestrial.models.pieces import mixing
 from bayestrial.models.point_masses import Curves, two_outcomes
 from bayestrial.numerics import Array
-from bayestrial.priors import Beta
+from bayestrial.priors import Beta, BetaPrior
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -31,12 +32,12 @@ class SeparateRates(DoseModel):
     ----------
     curve : {"separate"}
         The kind of model, as a trial file names it.
-    prior : Beta
+    prior : Beta or Mixture
         The prior of each dose's DLT rate; by default uniform.
     """
 
     curve: Literal["separate"] = "separate"
-    prior: Beta = Beta(a=1, b=1)
+    prior: BetaPrior = Beta(a=1, b=1)
 
     has_curve: ClassVar[bool] = False
 
@@ -48,24 +49,22 @@ class SeparateRates(DoseModel):
 
         self.check_data(data)
         with pm.Model(coords={"dose": data.doses}) as model:
-            a, b = pm.Data("a", self.prior.a), pm.Data("b", self.prior.b)
-            observe(pm.Beta("rate", a, b, dims="dose"), data)
+            observe(mixture_priors.beta("rate", self.prior, dims="dose"), data)
         return model
 
     def exact(self, data: Outcomes) -> "SeparatePosterior":
         tally = self.tally_of(data)
         rates, log_evidence = self._after(tally)
         tried = self.informed(data.by_dose().patients.to_numpy())
-        return SeparatePosterior(rates[0], tried, float(log_evidence[0]))
+        return SeparatePosterior(rates[0], tried, float(log_evidence[0]), data.doses)
 
-    def _after(self, tally: Tally) -> tuple[BetaPosterior | BetaMixture, Array]:
+    def _after(self, tally: Tally) -> tuple[Rates, Array]:
         """Each trial's rates, and its log evidence."""
-        rates = BetaPosterior.after(self.prior, tally.dlts, tally.patients)
-        gain = special.betaln(rates.a, rates.b) - special.betaln(self.prior.a, self.prior.b)
-        if tally.positions is None or tally.weights is None or not tally.weights.any():
-            return rates, gain.sum(axis=-1)
-        mixed, more = BetaMixture.after(rates, tally.positions, tally.weights)
-        return mixed, gain.sum(axis=-1) + more
+        followed = None
+        if tally.positions is not None and tally.weights is not None and tally.weights.any():
+            followed = tally.positions, tally.weights
+        rates, gain = rates_after(self.prior, tally.dlts, tally.patients, followed)
+        return rates, gain.sum(axis=-1)
 
     def informed(self, patients: Array) -> Array:
         return (patients > 0) | (not patients.any())
@@ -98,9 +97,20 @@ class SeparateRates(DoseModel):
 class SeparatePosterior(DosePosterior):
     """A beta posterior at each dose. See `DosePosterior`."""
 
-    rates: BetaPosterior | BetaMixture
+    rates: Rates
     tried: Array
     log_evidence: float
+    doses: tuple[Dose, ...]
+
+    def mixtures(self) -> list[dict[str, Any]]:
+        return self._mixtures(self.rates, "DLT")
+
+    def _mixtures(self, rates: Rates, event: str) -> list[dict[str, Any]]:
+        if not isinstance(rates, BetaMixture) or rates.prior is None:
+            return []
+        each = zip(self.doses, rates.component_weights(), self.tried, strict=True)
+        shares = {f"the {event} rate at dose {dose}": own for dose, own, tried in each if tried}
+        return mixing(rates.prior, shares, "patients")
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
         return self.rates.moments()

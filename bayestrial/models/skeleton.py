@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -13,17 +13,17 @@ from bayestrial import limits
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.errors import InputError
-from bayestrial.models.dose import Curve, Estimates, Tail
+from bayestrial.models import mixture_priors
+from bayestrial.models.blend import MixableCurve
+from bayestrial.models.dose import Estimates, Tail
 from bayestrial.models.point_masses import Curves, two_outcomes
 from bayestrial.models.slope_quadrature import SlopePosterior, rates_at, slope_estimates
 from bayestrial.numerics import Array
-from bayestrial.priors import Exponential, Gamma, Normal
+from bayestrial.priors import Normal, SlopePrior, family_of
 from bayestrial.spec import Probability
 
-SlopePrior = Annotated[Normal | Exponential | Gamma, Field(discriminator="family")]
 
-
-class SkeletonCurve(Curve):
+class SkeletonCurve(MixableCurve):
     """link(rate) = slope * link(skeleton). A normal prior is on the log slope, others on the slope.
 
     Every link is negative and rising, so each dose's rate falls as the slope grows.
@@ -67,22 +67,28 @@ class SkeletonCurve(Curve):
     def pymc_rates(self, data: Outcomes) -> tuple[Any, Any]:
         import pymc as pm
 
-        if isinstance(self.prior, Normal):
-            mean, sd = pm.Data("mean", self.prior.mean), pm.Data("sd", self.prior.scale)
-            slope = pm.math.exp(pm.Normal("log_slope", mean, sd))
+        if self._on_log_slope:
+            slope = pm.math.exp(mixture_priors.normal("log_slope", self.prior))
         else:
-            shape = pm.Data("prior_shape", self.prior.shape)
-            slope = pm.Gamma("slope", alpha=shape, beta=pm.Data("prior_rate", self.prior.rate))
+            slope = mixture_priors.gamma("slope", self.prior, "prior_shape", "prior_rate")
         linked = pm.Data("linked_skeleton", self.link(self.skeleton), dims="dose")
         return self.pymc_rate(slope * linked), None
 
-    def exact(self, data: Outcomes) -> SlopePosterior:
-        return SlopePosterior(self, self.tally_of(data))
+    @property
+    def _on_log_slope(self) -> bool:
+        return family_of(self.prior) == "normal"
+
+    def exact_alone(self, doses: tuple[Dose, ...], tally: Tally) -> SlopePosterior:
+        return SlopePosterior(self, tally)
+
+    def rates_given(self, doses: tuple[Dose, ...], parameters: Array) -> Array:
+        own = parameters[..., 0]
+        return rates_at(self, own if self._on_log_slope else np.log(own))
 
     def curves(self, doses: tuple[Dose, ...], tally: Tally) -> list[Curves]:
         return [Curves(1, lambda points: two_outcomes(rates_at(self, points[:, 0])))]
 
-    def integrate(
+    def integrate_alone(
         self, doses: tuple[Dose, ...], tally: Tally, tails: tuple[Tail, ...], size: int, effort: int
     ) -> Estimates:
         return slope_estimates(self, tally, tails, size)
@@ -97,7 +103,7 @@ class SkeletonCurve(Curve):
 
     def describe(self) -> str:
         skeleton = ", ".join(f"{rate:.3g}" for rate in self.skeleton)
-        on = "log slope" if isinstance(self.prior, Normal) else "slope"
+        on = "log slope" if self._on_log_slope else "slope"
         return (
             f"The {self.curve} curve, DLT rate = {self.formula()}, with skeleton {skeleton}. "
             f"The {on} has the prior {self.prior}."
@@ -113,7 +119,7 @@ class PowerCurve(SkeletonCurve):
         The kind of model, as a trial file names it.
     skeleton : sequence of float
         A guess at each dose's rate of dose-limiting toxicity (DLT), rising from dose to dose.
-    prior : Normal, Exponential or Gamma
+    prior : Normal, Exponential, Gamma or Mixture
         A normal prior is on the log slope, and the others are on the slope. The default is normal,
         with mean 0 and variance 1.34.
 
@@ -151,7 +157,7 @@ class LogisticCurve(SkeletonCurve):
         The kind of model, as a trial file names it.
     skeleton : sequence of float
         A guess at each dose's rate of dose-limiting toxicity (DLT), rising from dose to dose.
-    prior : Normal, Exponential or Gamma
+    prior : Normal, Exponential, Gamma or Mixture
         A normal prior is on the log slope, and the others are on the slope. The default is normal,
         with mean 0 and variance 1.34.
     intercept : float

@@ -144,7 +144,8 @@ def slope_estimates(
         if tail.normal:
             sd = np.sqrt(square - log_slope**2)
             above[:, column] = special.ndtr((cuts[column] - log_slope) / sd)
-    return Estimates(rates, _plugin(curve, log_slope, slope), above, log_evidence)
+    own = (log_slope if isinstance(curve.prior, Normal) else slope)[:, None]
+    return Estimates(rates, _plugin(curve, log_slope, slope), above, log_evidence, parameters=own)
 
 
 @lru_cache(maxsize=64)

@@ -7,10 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from bayestrial.data.cells import Dose
+from bayestrial.data.outcomes import Tally
 from bayestrial.errors import InputError
+from bayestrial.models import mixture_priors
 from bayestrial.models.general import GeneralModel
+from bayestrial.models.pieces import mixing, responsibilities
+from bayestrial.models.point_posterior import PointPosterior
 from bayestrial.numerics import Array
-from bayestrial.priors import BivariateNormal, Normal
+from bayestrial.priors import Mixture, NormalPrior, PlanePrior, parts_of
 from bayestrial.spec import Positive, Spec
 from bayestrial.text import listed
 
@@ -30,7 +34,7 @@ class Drug(Spec):
     """
 
     reference_dose: Positive
-    prior: BivariateNormal
+    prior: PlanePrior
 
 
 class TwoDrugCurve(GeneralModel):
@@ -44,7 +48,7 @@ class TwoDrugCurve(GeneralModel):
     ----------
     drugs
         For each drug, by its name in `doses` and in that order, its `reference_dose` and its
-        `prior`, a `BivariateNormal` on the intercept and the log slope.
+        `prior`, a `BivariateNormal` or a `Mixture`, on the intercept and the log slope.
     interaction
         That function: r if `"linear"`, and 2r / (1 + r) if `"saturating"`.
     interaction_prior
@@ -66,7 +70,7 @@ class TwoDrugCurve(GeneralModel):
     curve: Literal["two_drug"] = "two_drug"
     drugs: dict[str, Drug] = Field(min_length=2, max_length=2)
     interaction: Literal["linear", "saturating"] = "linear"
-    interaction_prior: Normal
+    interaction_prior: NormalPrior
 
     shares_points: ClassVar[bool] = True
 
@@ -85,22 +89,29 @@ class TwoDrugCurve(GeneralModel):
                 "the same names in the same order"
             )
 
-    def chances(self, amounts: Array, listed: int) -> Sequence[Any]:
+    def _pymc_curves(self) -> tuple[Any, Any]:
         import pymc as pm
         import pytensor.tensor as pt
 
         pm.modelcontext(None).add_coord("drug", list(self.drugs))
-        priors = [drug.prior for drug in self.drugs.values()]
+        priors: list[Any] = [drug.prior for drug in self.drugs.values()]
+        if any(isinstance(prior, Mixture) for prior in priors):
+            return mixture_priors.mixed_plane(priors, "drug")
         mean = pm.Data("mean", np.transpose([prior.mean for prior in priors]))
         sd = pm.Data("sd", np.transpose([prior.sd for prior in priors]))
         rho = pm.Data("correlation", np.array([prior.correlation for prior in priors]))
         log_slope = pm.Normal("log_slope", mean[1], sd[1], dims="drug")
         centre = mean[0] + rho * sd[0] * (log_slope - mean[1]) / sd[1]
-        intercept = pm.Normal("intercept", centre, sd[0] * pt.sqrt(1 - rho**2), dims="drug")
-        eta = pm.Data(
-            "interaction_prior", [self.interaction_prior.mean, self.interaction_prior.scale]
+        return pm.Normal("intercept", centre, sd[0] * pt.sqrt(1 - rho**2), dims="drug"), log_slope
+
+    def chances(self, amounts: Array, listed: int) -> Sequence[Any]:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        intercept, log_slope = self._pymc_curves()
+        interaction = mixture_priors.normal(
+            "interaction", self.interaction_prior, _INTERACTION + "mean", _INTERACTION + "sd"
         )
-        interaction = pm.Normal("interaction", eta[0], eta[1])
 
         ratio = amounts / [drug.reference_dose for drug in self.drugs.values()]
         r = ratio.prod(axis=1)
@@ -111,16 +122,39 @@ class TwoDrugCurve(GeneralModel):
         log_odds = both + pt.log(-pt.expm1(-both)) + interaction * exposure
         return pm.math.invlogit(-log_odds), pm.math.invlogit(log_odds)
 
+    def posterior(self, doses: tuple[Dose, ...], tally: Tally) -> PointPosterior:
+        found = super().posterior(doses, tally)
+        values = found.values
+        asked = {"the interaction": (self.interaction_prior, [values["interaction"]])}
+        for at, (name, drug) in enumerate(self.drugs.items()):
+            own = [values["intercept"][at], values["log_slope"][at]]
+            asked[f"the curve of {name}"] = drug.prior, own  # type: ignore[assignment]
+        for name, (prior, points) in asked.items():
+            if isinstance(prior, Mixture):
+                found.mixing += mixing(prior, {name: responsibilities(prior, *points) @ found.mass})
+        return found
+
     def prior_settings(self) -> dict[str, float]:
-        own = {_INTERACTION + "mean": self.interaction_prior.mean}
-        own[_INTERACTION + "sd"] = self.interaction_prior.scale
+        settings = self.interaction_prior.settings()
+        own = {_INTERACTION + k: settings[k] for k in sorted(settings) if "variance" not in k}
         for name, drug in self.drugs.items():
             own |= {f"{key}_{name}": value for key, value in drug.prior.settings().items()}
         return own
 
     def usual_grid(self) -> dict[str, list[float]]:
-        """The interaction, which is what the drugs' own trials cannot tell."""
-        mean, sd = self.interaction_prior.mean, self.interaction_prior.scale
+        """The interaction, which the drugs' own trials cannot tell; or the mixtures' weights."""
+        priors = {"{}_" + name: drug.prior for name, drug in self.drugs.items()}
+        weights = {}
+        for form, prior in [*priors.items(), (_INTERACTION + "{}", self.interaction_prior)]:
+            if isinstance(prior, Mixture):
+                key, values = next(iter(prior.usual_grid().items()))
+                weights[form.replace("{}", key, 1)] = sorted(
+                    {values[0], prior.settings()[key], values[-1]}
+                )
+        if weights:
+            return weights
+        (only,) = parts_of(self.interaction_prior)[1]
+        mean, sd = only.mean, only.scale
         return {
             _INTERACTION + "mean": [mean - sd / 2, mean, mean + sd / 2],
             _INTERACTION + "sd": [sd / 2, sd, 2 * sd],

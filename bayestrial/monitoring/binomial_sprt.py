@@ -54,7 +54,7 @@ class BinomialSPRT(Wald, CountThreshold):
         Whether a trigger warns, suspends enrolment or stops the trial.
     action : str, optional
         What a trigger calls for, in the protocol's words.
-    prior : Beta, optional
+    prior : Beta or Mixture, optional
         The prior on the rate, for its posterior; by default Beta(1, 1).
     true_rates : sequence of float, optional
         The rates at which operating characteristics are found.

@@ -17,7 +17,7 @@ from bayestrial.monitoring.base import TIE, Rule, Threshold
 from bayestrial.monitoring.histories import Histories, read_histories
 from bayestrial.monitoring.walk import walk
 from bayestrial.numerics import Array
-from bayestrial.priors import Beta
+from bayestrial.priors import Beta, BetaPrior
 from bayestrial.spec import Patients
 from bayestrial.text import plural
 from bayestrial.workers import progress
@@ -29,7 +29,7 @@ class CountRule(Rule):
     """A rule with a least number of events that triggers it at each look."""
 
     complete: str | None = None
-    prior: Beta = Beta(a=1, b=1)
+    prior: BetaPrior = Beta(a=1, b=1)
 
     @model_validator(mode="after")
     def _complete_needs_window(self) -> Self:

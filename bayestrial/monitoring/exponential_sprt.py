@@ -56,7 +56,7 @@ class ExponentialSPRT(Wald, TimedRule):
         Whether a trigger warns, suspends enrolment or stops the trial.
     action : str, optional
         What a trigger calls for, in the protocol's words.
-    prior : Gamma, optional
+    prior : Gamma or Mixture, optional
         The prior on the hazard, in events a patient-year; by default Gamma(0.5, 0.1).
     true_rates : sequence of float, optional
         The rates at which operating characteristics are found.

@@ -7,13 +7,14 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
+from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.question import Question
 from bayestrial.monitoring.base import TIE, Threshold, log_odds, one_threshold
 from bayestrial.monitoring.counted import CountThreshold
 from bayestrial.monitoring.histories import Histories
 from bayestrial.monitoring.timed import TimedRule
-from bayestrial.numerics import Array
-from bayestrial.priors import Prior
+from bayestrial.numerics import Array, bisect
+from bayestrial.priors import family_of, parts_of
 from bayestrial.spec import Probability
 from bayestrial.text import rounded
 
@@ -86,15 +87,15 @@ class BinomialPosterior(Certainty, CountThreshold):
         Whether a trigger warns, suspends enrolment or stops the trial.
     action : str, optional
         What a trigger calls for, in the protocol's words.
-    prior : Beta, optional
+    prior : Beta or Mixture, optional
         The prior on the rate, for its posterior; by default Beta(1, 1).
     true_rates : sequence of float, optional
         The rates at which operating characteristics are found.
     """
 
     def evidence(self, events: Array, among: Array) -> Array:
-        tail = self.prior.a + events, self.prior.b + among - events, self.null_rate
-        return log_odds(special.betaincc(*tail), special.betainc(*tail))
+        rates = BetaBinomial.shared(prior=self.prior).after(events, among)
+        return log_odds(rates.p_above(self.null_rate), rates.p_below(self.null_rate))
 
     def question(self, data: Histories | None) -> Question:
         return replace(super().question(data), certainty=self.needed_certainty())
@@ -146,7 +147,7 @@ class ExponentialPosterior(Certainty, TimedRule):
         Whether a trigger warns, suspends enrolment or stops the trial.
     action : str, optional
         What a trigger calls for, in the protocol's words.
-    prior : Gamma, optional
+    prior : Gamma or Mixture, optional
         The prior on the hazard, in events a patient-year; by default Gamma(0.5, 0.1).
     true_rates : sequence of float, optional
         The rates at which operating characteristics are found.
@@ -157,16 +158,32 @@ class ExponentialPosterior(Certainty, TimedRule):
         """A posterior rule is timed when its prior is gamma, or it has none but names months."""
         if "prior" not in keys:
             return any("month" in str(key) for key in keys)
-        stated = dict(keys["prior"]) if isinstance(keys["prior"], Mapping | Prior) else {}
-        return stated.get("family") == "gamma" or "shape" in stated
+        return family_of(keys["prior"]) == "gamma"
 
     def evidence(self, events: Array, among: Array) -> Array:
-        tail = self.prior.shape + events, (self.prior.rate + among) * self.hazard(self.null_rate)
-        return log_odds(special.gammaincc(*tail), special.gammainc(*tail))
+        weights, parts = parts_of(self.prior)
+        a, b = np.array([[part.shape, part.rate] for part in parts]).T
+        shape, rate = a + np.asarray(events)[..., None], b + np.asarray(among)[..., None]
+        if len(parts) > 1:
+            gain = special.gammaln(shape) - special.gammaln(a) + a * np.log(b)
+            weights = special.softmax(np.log(weights) + gain - shape * np.log(rate), axis=-1)
+        tail = shape, rate * self.hazard(self.null_rate)
+        above, below = ((weights * f(*tail)).sum(-1) for f in (special.gammaincc, special.gammainc))
+        return log_odds(above, below)
 
     def years_at(self, events: Array, evidence: float) -> Array:
-        scaled = special.gammaincinv(self.prior.shape + events, special.expit(-evidence))
-        return scaled / self.hazard(self.null_rate) - self.prior.rate
+        """A mixture's answer lies between those of its components."""
+        below, limit = special.expit(-evidence), self.hazard(self.null_rate)
+        each = np.array(
+            [
+                special.gammaincinv(p.shape + events, below) / limit - p.rate
+                for p in parts_of(self.prior)[1]
+            ]
+        )
+        if len(each) == 1:
+            return each[0]
+        low, high = np.maximum(each.min(axis=0), 0), np.maximum(each.max(axis=0), 0)
+        return bisect(lambda years: evidence - self.evidence(events, years), low, high, 60)
 
     def question(self, data: Histories | None) -> Question:
         return replace(super().question(data), certainty=self.needed_certainty())

@@ -47,7 +47,7 @@ class BoundaryTable(CountRule):
         Whether a trigger warns, suspends enrolment or stops the trial.
     action : str, optional
         What a trigger calls for, in the protocol's words.
-    prior : Beta, optional
+    prior : Beta or Mixture, optional
         The prior on the rate, for its posterior; by default Beta(1, 1).
     true_rates : sequence of float, optional
         The rates at which operating characteristics are found.

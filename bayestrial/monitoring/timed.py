@@ -17,7 +17,7 @@ from bayestrial.monitoring.base import STRONGEST, TIE, Rule, Threshold
 from bayestrial.monitoring.histories import Histories
 from bayestrial.monitoring.simulation import Accrual
 from bayestrial.numerics import Array
-from bayestrial.priors import Gamma
+from bayestrial.priors import GammaPrior
 from bayestrial.spec import Positive
 from bayestrial.text import plural
 from bayestrial.workers import run_tasks
@@ -38,7 +38,7 @@ class TimedRule(Threshold, Rule):
     first_look_month: Months = 1
     every_months: Months = 1
     opened: datetime.date | None = None
-    prior: Gamma = DEFAULT_HAZARD_PRIOR
+    prior: GammaPrior = DEFAULT_HAZARD_PRIOR
 
     @model_validator(mode="after")
     def _can_trigger(self) -> Self:

@@ -10,7 +10,7 @@ from bayestrial.data.table import Table
 from bayestrial.estimators.selection import Filter
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.hierarchical import HierarchicalRates
-from bayestrial.priors import Beta, Proper
+from bayestrial.priors import Beta, BetaPrior, Proper
 from bayestrial.registry import Kinds
 from bayestrial.response.boundary import Boundary, Chances
 from bayestrial.response.reading import Code, read_responses
@@ -24,7 +24,7 @@ class ResponseRule(Spec, ABC):
 
     Parameters
     ----------
-    prior : Beta, optional
+    prior : Beta or Mixture, optional
         The prior on the response rate. Each kind of rule has its own default.
     responders, non_responders : sequence of str or int, optional
         The codes in the `response` column. Without them, the column holds yes and no.
@@ -44,7 +44,7 @@ class ResponseRule(Spec, ABC):
         The scale of the half-normal prior on the spread of the groups' log odds.
     """
 
-    prior: Beta | None = None
+    prior: BetaPrior | None = None
     responders: tuple[Code, ...] = ()
     non_responders: tuple[Code, ...] = ()
     not_evaluable: tuple[Code, ...] = ()
@@ -135,7 +135,7 @@ class ResponseRule(Spec, ABC):
         """Sentences on what is done when the last look is at `patients`, if that is unplanned."""
         return []
 
-    def with_prior(self, prior: Beta) -> Self:
+    def with_prior(self, prior: BetaPrior) -> Self:
         """The rule under another prior, with every cut-off on a probability as it is."""
         return self.replace(prior=prior)
 

@@ -10,7 +10,7 @@ from bayestrial.data.events import Counts
 from bayestrial.errors import InputError
 from bayestrial.limits import SEQUENTIAL_PATIENTS
 from bayestrial.models.beta_binomial import BetaBinomial
-from bayestrial.priors import Beta
+from bayestrial.priors import Beta, BetaPrior
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.boundary import Boundary
 from bayestrial.response.search import Aims
@@ -106,7 +106,7 @@ class SequentialRule(ResponseRule):
     def sized(self, patients: int) -> Self:
         return self if self.final_patients else self.replace(final_patients=patients)
 
-    def with_prior(self, prior: Beta) -> Self:
+    def with_prior(self, prior: BetaPrior) -> Self:
         return self.replace(**self.constants(), prior=prior)
 
     def needed(self, so_far: int) -> int | None:

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from bayestrial.data.events import Counts
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
-from bayestrial.priors import Beta
+from bayestrial.priors import Beta, BetaPrior
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.boundary import Boundary
 from bayestrial.spec import Probability
@@ -22,7 +22,7 @@ class Response(ResponseRule):
 
     Parameters
     ----------
-    prior : Beta, default Beta(1, 1)
+    prior : Beta or Mixture, default Beta(1, 1)
         The prior on the response rate.
     threshold : float, optional
         The rate to be exceeded.
@@ -36,7 +36,7 @@ class Response(ResponseRule):
     """
 
     design: Literal["posterior"] = Field("posterior", exclude=True, repr=False)
-    prior: Beta = Beta(a=1, b=1)
+    prior: BetaPrior = Beta(a=1, b=1)
     threshold: Probability | None = None
     certainty: Probability | None = None
 

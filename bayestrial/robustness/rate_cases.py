@@ -305,9 +305,7 @@ class TimeCase(QuestionCase):
         )
 
     def _log_evidence(self) -> float:
-        after, before = (self.model.exact(data) for data in (self.data, Times()))
-        whole = [special.gammaln(p.shape) - p.shape * np.log(p.rate) for p in (after, before)]
-        return float(np.sum(whole[0] - whole[1]))
+        return float(self.model.exact(self.data).log_evidence)
 
     def bounds(self, contamination: float) -> None:
         return None

@@ -13,6 +13,7 @@ from bayestrial.decisions.words import Words
 from bayestrial.models.dose import Tail
 from bayestrial.models.skeleton import SkeletonCurve
 from bayestrial.numerics import Array, exceeds
+from bayestrial.priors import Mixture
 from bayestrial.rules.base import StopRule
 from bayestrial.spec import Patients, Probability
 from bayestrial.text import plural
@@ -52,6 +53,8 @@ class TooToxic(StopRule):
         self.condemns(design)
         if self.method == "normal" and not isinstance(design.model, SkeletonCurve):
             raise ValueError('a stop rule\'s method "normal" needs the power or logistic curve')
+        if self.method == "normal" and isinstance(dict(design.model)["prior"], Mixture):
+            raise ValueError('under a mixture prior, a stop rule needs method = "exact"')
 
     def condemns(self, design: Setting) -> int:
         return design.position(self.dose, "stop.dose")

@@ -9,7 +9,7 @@ from support import totals
 
 import bayestrial as bt
 from bayestrial.data.outcomes import Outcomes, Patient
-from bayestrial.models.beta_binomial import BetaPosterior
+from bayestrial.models.beta_posterior import BetaPosterior
 from bayestrial.models.dose import Tail
 
 PLANE = bt.Logistic2Curve(

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
-from scipy import stats
 
 from bayestrial.data.events import Times
 from bayestrial.inference.fit import Fit
@@ -52,9 +51,9 @@ def has_density(fit: Fit) -> bool:
 
 def _beta(fit: Fit, model: BetaBinomial, axes: Axes) -> None:
     exact, x = model.exact(fit.data), np.linspace(0.001, 0.999, 999)
-    after = stats.beta(exact.a, exact.b).pdf
+    after = exact.density
     axes.plot(x, after(x), color=BLUE, label="Posterior")
-    axes.plot(x, stats.beta.pdf(x, model.prior.a, model.prior.b), ":", color=GREY, label="Prior")
+    axes.plot(x, model.after(0, 0).density(x), ":", color=GREY, label="Prior")
     region = exact.hpd(fit.level)
     spans = " and ".join(f"{rounded(low)} to {rounded(high)}" for low, high in region)
     label = f"{percent(fit.level)} HPD, {spans}"

@@ -1,6 +1,7 @@
-"""Prior distributions, as small values that print themselves."""
+"""The families of prior distribution."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -20,11 +21,23 @@ Proper = Annotated[float, AfterValidator(_proper)]
 Location = Annotated[float, Field(ge=-50, le=50)]
 
 
+def single(prior: Any) -> Any:
+    """Refuse a mixture, for a key that cannot take one."""
+    if isinstance(prior, Mapping | Prior) and "components" in dict(prior):
+        raise ValueError("this prior cannot be a mixture; give a single distribution")
+    return prior
+
+
 class Prior(Spec):
     """A prior whose numbers a sensitivity study can vary by name."""
 
     usually_varied: ClassVar[tuple[str, ...]] = ()
     usual_factors: ClassVar[tuple[float, ...]] = (1 / 2, 1, 2)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_mixture(cls, keys: Any) -> Any:
+        return keys if "components" in cls.model_fields else single(keys)
 
     def usual_grid(self) -> dict[str, list[float]]:
         """The values that a sensitivity study tries unless it is told otherwise."""
@@ -48,7 +61,19 @@ class Prior(Spec):
 
 
 class Normal(Prior):
-    """A normal prior. Name its spread as `variance` or as `sd`."""
+    """A normal prior. Name its spread as `variance` or as `sd`.
+
+    Parameters
+    ----------
+    family : {"normal"}
+        The kind of prior, as a trial file names it.
+    mean : float, default 0
+        The mean.
+    variance : float, optional
+        The variance.
+    sd : float, optional
+        In place of `variance`, the standard deviation.
+    """
 
     family: Literal["normal"] = "normal"
     mean: Location = 0.0
@@ -69,6 +94,10 @@ class Normal(Prior):
         """The standard deviation, however the spread was named."""
         return self.sd or math.sqrt(self.variance or 0)
 
+    def breadth(self) -> float:
+        """A measure by which priors of this family are more or less vague."""
+        return self.scale
+
     def settings(self) -> dict[str, float]:
         return {"variance": self.scale**2, "sd": self.scale} | super().settings()
 
@@ -78,7 +107,17 @@ class Normal(Prior):
 
 
 class Gamma(Prior):
-    """A gamma prior, with mean `shape / rate`."""
+    """A gamma prior, with mean `shape / rate`.
+
+    Parameters
+    ----------
+    family : {"gamma"}
+        The kind of prior, as a trial file names it.
+    shape : float
+        The shape. On a hazard, it is worth so many events.
+    rate : float
+        The rate. On a hazard, it is worth so many patient-years.
+    """
 
     family: Literal["gamma"] = "gamma"
     shape: Proper
@@ -86,9 +125,21 @@ class Gamma(Prior):
 
     usually_varied = ("shape", "rate")
 
+    def breadth(self) -> float:
+        """A measure by which priors of this family are more or less vague."""
+        return 1 / self.shape
+
 
 class Exponential(Prior):
-    """An exponential prior, named by its mean."""
+    """An exponential prior, named by its mean.
+
+    Parameters
+    ----------
+    family : {"exponential"}
+        The kind of prior, as a trial file names it.
+    mean : float, default 1
+        The mean.
+    """
 
     family: Literal["exponential"] = "exponential"
     mean: Proper = 1.0
@@ -106,7 +157,17 @@ class Exponential(Prior):
 
 
 class Beta(Prior):
-    """A beta prior, worth `a` patients with the event and `b` without."""
+    """A beta prior, worth `a` patients with the event and `b` without.
+
+    Parameters
+    ----------
+    family : {"beta"}
+        The kind of prior, as a trial file names it.
+    a : float
+        The first shape.
+    b : float
+        The second shape.
+    """
 
     family: Literal["beta"] = "beta"
     a: Proper
@@ -115,9 +176,25 @@ class Beta(Prior):
     usually_varied = ("a", "b")
     usual_factors = (1 / 2, 1, 4)
 
+    def breadth(self) -> float:
+        """A measure by which priors of this family are more or less vague."""
+        return 1 / (self.a + self.b)
+
 
 class BivariateNormal(Prior):
-    """A normal prior on the intercept and the log slope, in that order."""
+    """A normal prior on the intercept and the log slope, in that order.
+
+    Parameters
+    ----------
+    family : {"bivariate_normal"}
+        The kind of prior, as a trial file names it.
+    mean : pair of float
+        The two means.
+    sd : pair of float
+        The two standard deviations.
+    correlation : float, default 0
+        The correlation between the intercept and the log slope.
+    """
 
     family: Literal["bivariate_normal"] = "bivariate_normal"
     mean: tuple[Location, Location]
@@ -125,6 +202,10 @@ class BivariateNormal(Prior):
     correlation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
 
     usually_varied = ("intercept_sd", "log_slope_sd")
+
+    def breadth(self) -> float:
+        """A measure by which priors of this family are more or less vague."""
+        return self.sd[0] * self.sd[1] * math.sqrt(1 - self.correlation**2)
 
     def settings(self) -> dict[str, float]:
         return {

@@ -1,0 +1,43 @@
+"""Prior distributions, as small values that print themselves."""
+
+from bayestrial.priors.families import (
+    Beta,
+    BivariateNormal,
+    Exponential,
+    Gamma,
+    Location,
+    Normal,
+    Prior,
+    Proper,
+    single,
+)
+from bayestrial.priors.mixture import (
+    BetaPrior,
+    GammaPrior,
+    Mixture,
+    NormalPrior,
+    PlanePrior,
+    SlopePrior,
+    family_of,
+    parts_of,
+)
+
+__all__ = [
+    "Beta",
+    "BetaPrior",
+    "BivariateNormal",
+    "Exponential",
+    "Gamma",
+    "GammaPrior",
+    "Location",
+    "Mixture",
+    "Normal",
+    "NormalPrior",
+    "PlanePrior",
+    "Prior",
+    "Proper",
+    "SlopePrior",
+    "family_of",
+    "parts_of",
+    "single",
+]
