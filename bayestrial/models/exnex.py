@@ -33,7 +33,9 @@ def _resolved(prior: Any) -> Any:
 
 
 OwnPrior = Annotated[Normal, AfterValidator(_resolved)]
-CentrePrior = Annotated[Normal | Beta, Field(discriminator="family"), BeforeValidator(single), AfterValidator(_resolved)]
+CentrePrior = Annotated[
+    Normal | Beta, Field(discriminator="family"), BeforeValidator(single), AfterValidator(_resolved)
+]
 PrecisionPrior = Annotated[Gamma, AfterValidator(_resolved)]
 SpreadScale = Annotated[float, Field(gt=0, le=100)]
 

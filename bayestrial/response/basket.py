@@ -33,8 +33,6 @@ class Group(Spec):
 
     Parameters
     ----------
-    design : str, optional
-        `"basket"`. A section with a basket's keys need not say so.
     patients : int, optional
         The planned number of evaluable patients.
     threshold, exchangeable, own_prior : optional
@@ -60,6 +58,8 @@ class Basket(ResponseRule):
 
     Parameters
     ----------
+    design : str, optional
+        `"basket"`. A section with a basket's keys need not say so.
     threshold : float
         The response rate of a treatment that is not worth pursuing.
     certainty : float, optional

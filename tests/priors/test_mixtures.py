@@ -197,7 +197,9 @@ def test_fit_of_separate_humps_passes_and_says_so(tmp_path):
 
 def test_fit_catches_wrong_weights_though_each_component_is_right(monkeypatch):
     softmax, model = special.softmax, bt.BetaBinomial(prior=betas(ROBUST))
-    wrong = type("special", (), {**vars(special), "softmax": lambda x, axis: softmax(0.8 * x, axis)})
+    wrong = type(
+        "special", (), {**vars(special), "softmax": lambda x, axis: softmax(0.8 * x, axis)}
+    )
     monkeypatch.setattr("bayestrial.models.beta_mixture.special", wrong)
     assert not bt.fit(model, bt.Counts(events=4, patients=12)).passed
 
@@ -247,7 +249,7 @@ def test_bad_mixtures(changes, message):
 def test_where_a_mixture_cannot_stand():
     for key in ("own_prior", "centre_prior"):
         with pytest.raises(bt.InputError, match=f"{key}: this prior cannot be a mixture"):
-            bt.Basket(by="type", threshold=0.2, **{key: NORMALS.to_dict()})
+            bt.Basket(threshold=0.2, **{key: NORMALS.to_dict()})
     stop = {"when": "too_toxic", "limit": 0.3, "certainty": 0.9, "method": "normal"}
     with pytest.raises(bt.InputError, match='needs method = "exact"'):
         bt.CRM(doses=DOSES, target=0.25, model=on_a_grid("normal")[0], stop=[stop])
