@@ -136,3 +136,9 @@ def pending_note(pending: tuple[str, ...]) -> list[Block]:
             f"Left out, with no outcome yet: {plural(len(pending), 'patient')} ({listed(pending)})."
         )
     ]
+
+
+def posterior_sentence(model: Any) -> str:
+    """The Bayesian model that stands beside an endpoint's classical estimate."""
+    described = model.describe()
+    return f"The posterior assumes {described[0].lower()}{described[1:]}"

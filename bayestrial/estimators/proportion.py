@@ -17,6 +17,7 @@ from bayestrial.estimators.base import (
     benchmark_sentence,
     each_sample,
     pending_note,
+    posterior_sentence,
     questions,
     samples,
 )
@@ -121,9 +122,9 @@ class Proportion(Binary):
 
     def plan(self) -> str:
         return self.planned(
-            f"A proportion, with {percent(self.level)} Clopper-Pearson limits.",
+            f"The proportion is given with {percent(self.level)} Clopper-Pearson limits.",
             benchmark_sentence(self.benchmark),
-            f"Posterior: {self.model.describe()}",
+            posterior_sentence(self.model),
         )
 
     def question(self, data: Samples) -> Question | dict[str, Question]:
@@ -229,7 +230,7 @@ class ProportionResult(Result):
                 about="The proportion, with its confidence limits and its posterior",
             ),
             *pending_note(self.pending),
-            Text(f"{method} Posterior: {spec.model.describe()}", "note"),
+            Text(f"{method} {posterior_sentence(spec.model)}", "note"),
         ]
 
     def _sentence(self, row: pd.Series) -> str:

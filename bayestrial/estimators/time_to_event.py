@@ -19,6 +19,7 @@ from bayestrial.estimators.base import (
     benchmark_sentence,
     each_sample,
     pending_note,
+    posterior_sentence,
     questions,
     samples,
 )
@@ -227,11 +228,11 @@ class TimeToEvent(Endpoint, FollowUp):
 
     def plan(self) -> str:
         days = listed(f"{day:g}" for day in self.at)
-        method = f"Estimated at day{'s' * (len(self.at) > 1)} {days}. {self.describe()}"
+        method = f"It is estimated at day{'s' * (len(self.at) > 1)} {days}. {self.describe()}"
         return self.planned(
             f"{method} {self.recovery.describe()}" if self.recovery else method,
             benchmark_sentence(self.benchmark),
-            f"Posterior: {self.model.describe()}",
+            posterior_sentence(self.model),
         )
 
     def describe(self) -> str:
@@ -362,4 +363,4 @@ class TimeToEventResult(Result):
             notes.append("An estimate of 0 or 1 has no such limits.")
         if not found["estimable"].all():
             notes.append("A day past the last follow-up is not estimable.")
-        return [*notes, f"Posterior: {spec.model.describe()}"]
+        return [*notes, posterior_sentence(spec.model)]

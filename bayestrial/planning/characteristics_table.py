@@ -287,5 +287,8 @@ class Characteristics(Result):
                 _FORMATS | {"se": ".4f"},
                 about="Each dose's chance of selection, with its mean numbers of patients and DLTs",
             ),
-            Text(f"Ends: {stops}. Sample size: median {median}, 5% to 95% from {low} to {high}."),
+            Text(
+                f"The ways in which it ends have these chances: {stops}. The median size is "
+                f"{median} patients, and the 5th and 95th centiles are {low} and {high}."
+            ),
         ]

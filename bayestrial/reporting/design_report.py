@@ -15,6 +15,7 @@ from bayestrial.planning.pathways import Pathways
 from bayestrial.reporting.document import Page, Part
 from bayestrial.reporting.findings import merged_pathways
 from bayestrial.reporting.history import event_table
+from bayestrial.reporting.notation import in_words
 from bayestrial.reporting.sections import (
     Options,
     as_text,
@@ -52,8 +53,8 @@ def design_report(
     sequel = with_captions(whole.blocks(), "The whole trial") if whole else []
     parts += section("The expansion and the whole trial", words.labelled(sequel))
     parts += section("Response", _response(trial.response, options) if trial.response else [])
-    parts += section("Safety monitoring", _monitoring(trial, options))
-    parts += section("Sample size", sample_sizes(trial, None))
+    parts += section("Safety monitoring", words.labelled(_monitoring(trial, options)))
+    parts += section("Sample size", words.labelled(sample_sizes(trial, None)))
     parts += section("Planned analyses", _planned(trial))
     if not parts:
         raise InputError("the trial has no section to report on; add one")
@@ -72,7 +73,8 @@ def pathway_parts(found: Pathways | InputError, words: Vocabulary, level: int) -
     tables = [replace(b, caption=b.caption or caption) if isinstance(b, Grid) else b for b in rest]
     elsewhere = path_words.remarks(found.today)
     standing = [Text(text) for text in pathway_words.standing(found) if text not in elsewhere]
-    shown = words.plain(illustrated([lead, *standing, *tables], pictures(found), level))
+    drawn = pictures(found) if len(found.rows) > 1 else []
+    shown = words.plain(illustrated([lead, *standing, *tables], drawn, level))
     return shown + words.key()
 
 
@@ -106,7 +108,8 @@ def _dose_finding(design: Design, words: Vocabulary, options: Options) -> list[P
     if (table := design.decision_table()) is not None:
         parts += named("Decision table", table)
     paths = merged_pathways(design, None, options)
-    return parts + section("Pathways", pathway_parts(paths, words, 2), 2)
+    gates = [Text("These paths take every gate as open.", "note")] * bool(design.gate)
+    return parts + section("Pathways", [*pathway_parts(paths, words, 2), *gates], 2)
 
 
 def _characteristics(
@@ -131,7 +134,7 @@ def _characteristics(
 
 def _response(rule: ResponseRule, options: Options) -> list[Part]:
     described = " ".join(rule.describe())
-    parts: list[Part] = [Text(described)]
+    parts: list[Part] = [Text(in_words(described))]
     if isinstance(rule, SequentialRule) and rule.decides:
         design = response_design(rule)
         parts = illustrated(design.blocks(), pictures(design))
@@ -150,7 +153,8 @@ def _monitoring(trial: Trial, options: Options) -> list[Part]:
     for name, rule in trial.monitor.items():
         title = f"Safety rule for {spoken(name)}"
         with about(f"monitor.{name}"):
-            parts += named(name, rule_boundary(rule), about=title)
+            head, *rest = named(name, rule_boundary(rule), about=title)
+            parts += [head, Text(rule.describe(), "lead"), *_after(rule.describe(), rest)]
             found[name] = operating_characteristics(
                 rule, trials=options.trials, seed=options.sampler.seed
             )
@@ -158,6 +162,12 @@ def _monitoring(trial: Trial, options: Options) -> list[Part]:
         parts += section("Operating characteristics", with_captions(shown, title), 3)
     together = any_trigger(found)
     return parts + (named("All safety rules together", together) if together else [])
+
+
+def _after(said: str, parts: list[Part]) -> list[Part]:
+    """`parts` without a sentence that has been `said`, and with no lead of their own."""
+    rest = (part for part in parts if not (isinstance(part, Text) and part.text == said))
+    return [Text(p.text) if isinstance(p, Text) and p.tone == "lead" else p for p in rest]
 
 
 def _planned(trial: Trial) -> list[Part]:

@@ -20,7 +20,7 @@ from bayestrial.reporting.vocabulary import Vocabulary, capital
 from bayestrial.results import Text
 from bayestrial.text import percent, plural, whole_percent
 
-_ALL_ROWS, _SOME_ROWS = 9, (7, 12)
+_ALL_ROWS, _SOME_ROWS = 10, (7, 12)
 _CURVE_MM, _INCH = 50, 25.4
 _MOST_LABELS = 4
 
@@ -132,7 +132,9 @@ class DoseSummary:
     def note(self) -> Text:
         """What the table's columns mean, and whom they count."""
         later = sum(patient.expansion for patient in self.data.patients)
+        drugs = " and of ".join(self.design.space.drugs or ())
         said = [
+            f"Each dose gives the amount of {drugs}, in that order." * bool(drugs),
             f"The risk of overdose is the chance that the true DLT rate is above "
             f"{percent(self.limit)}.",
             "The plug-in rate is a second estimate, read off the fitted curve; it is the one that "

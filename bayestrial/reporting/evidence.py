@@ -10,7 +10,7 @@ from bayestrial.errors import InputError
 from bayestrial.estimators.proportion import ProportionResult
 from bayestrial.inference.fit import Fit
 from bayestrial.reporting.design_report import pathway_parts, sample_sizes
-from bayestrial.reporting.document import Part
+from bayestrial.reporting.document import Part, Picture
 from bayestrial.reporting.findings import DOSES, RESPONSE, Findings
 from bayestrial.reporting.pictures.world import unplaced
 from bayestrial.reporting.sections import (
@@ -30,6 +30,7 @@ from bayestrial.results import Block, Grid, Result, Results, Text
 from bayestrial.text import listed
 from bayestrial.trial.inference import analysis_sets
 
+_STUDY_MM = 165  # so that the picture shares a page with its sentences
 _COLUMNS = (
     "P stands for a probability. P(so many DLTs) is the chance that the fitted model gives to at "
     "least as many DLTs as were seen at a dose; if it is under 5%, the model fits poorly there."
@@ -192,7 +193,8 @@ def _sensitivity(found: Findings, stated: Sequence[str]) -> list[Part]:
         leaves: Any = study.leaves() if isinstance(study, Results) else [((), study)]
         for own, leaf in leaves:
             name = ", ".join([path[-1], *own])
-            parts += named(name, leaf, about=f"Sensitivity analysis of {spoken(name)}")
+            shown = named(name, leaf, about=f"Sensitivity analysis of {spoken(name)}")
+            parts += [replace(p, height=_STUDY_MM) if isinstance(p, Picture) else p for p in shown]
     return [part for part in parts if not (isinstance(part, Text) and part.text in stated)]
 
 

@@ -54,8 +54,12 @@ def _branches(found: Findings) -> Iterator[Branch]:
     if (counts := found.responses) is not None and found.trial.response is not None:
         where = found.trial.response.where
         at_mtd = {key: str(value).casefold() for key, value in where.items()} == {"dose": "mtd"}
-        outside = "not at the MTD, or " if at_mtd else "outside the analysis, or " * bool(where)
         left = {"response pending": list(counts.pending)}
+        outside = "outside the analysis, or " * bool(where)
+        if at_mtd and data is not None:
+            everyone, mtd = (*data.patients, *data.unlisted), found.data.state.mtd
+            others = [p.name for p in everyone if p.position != mtd or p.given is not None]
+            left, outside = {"treated at another dose than the MTD": others} | left, ""
         outcome = f"{counts.events} responded"
         yield Branch("Response", left, counts.patients, outcome, f"{outside}not evaluable")
     for name, status in found.monitors.items():

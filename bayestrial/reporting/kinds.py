@@ -63,7 +63,7 @@ def assemble(data: TrialData, options: Options, heard: dict[str, int]) -> tuple[
             )
             pages, parts = [*pages, page], parts + _of_group(name, body)
     if kind != "meeting":
-        parts += methods([own.trial for own in groups.values()], options.level)
+        parts += methods([own.trial for own in groups.values()], options.level, kind == "design")
     appendix += section(
         "Versions, seed and checksums",
         record(data, inputs(data, groups.values()), options.sampler.seed),

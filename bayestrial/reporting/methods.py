@@ -14,9 +14,9 @@ from bayestrial.version import __version__
 _PATHWAYS = "Yap and others (2017). Clinical Cancer Research 23, 7440. Dose transition pathways"
 
 
-def methods(trials: Sequence[TrialFile], level: float) -> list[Part]:
-    """For one trial, or for the groups of one."""
-    doses = any(trial.dose_finding for trial in trials)
+def methods(trials: Sequence[TrialFile], level: float, planning: bool) -> list[Part]:
+    """For one trial, or for the groups of one. `planning` is for a report on the design."""
+    doses = planning and any(trial.dose_finding for trial in trials)
     said = [
         "Decisions and estimates use the posterior distribution, computed in closed form or by "
         "numerical integration, so that they do not depend on a random seed. Each analysis of "
@@ -25,13 +25,15 @@ def methods(trials: Sequence[TrialFile], level: float) -> list[Part]:
         f"A rate is estimated by its posterior mean, with the {percent(level)} credible interval "
         "of highest posterior density, unless a table says otherwise.",
         "Operating characteristics count every possible course of the trial where that is "
-        "feasible. Where they are simulated, their table says so.",
+        "feasible. Where they are simulated, their table says so." * planning,
         f"The software is bayestrial {__version__}.",
     ]
     cited = {source for trial in trials for source in _sources(trial.sections())}
     cited |= {_PATHWAYS} if doses else set()
     return [
-        *section("Statistical methods", [Text(" ".join(said[:2])), Text(" ".join(said[2:]))]),
+        *section(
+            "Statistical methods", [Text(" ".join(said[:2])), Text(" ".join(said[2:]).strip())]
+        ),
         *section("References", [Text(f"{source}.") for source in sorted(cited)]),
     ]
 

@@ -35,12 +35,14 @@ def next_outcomes(found: Findings) -> list[Part]:
     if isinstance(paths, InputError) or paths.pending > 1 or not paths.depth:
         return ahead
     by_day: list[Part] = [Text(words.say(each)) for each in advice.prospect.by_day()]
-    return [*by_day, _table(paths, words), *_provisos(paths, advice)]
+    return [*by_day, _table(paths, words), *_provisos(paths, advice, found)]
 
 
-def _provisos(paths: Pathways, advice: Recommendation) -> list[Part]:
+def _provisos(paths: Pathways, advice: Recommendation, found: Findings) -> list[Part]:
     waits = paths.pending and not paths.layout.replaces
+    watched = any(rule.on_trigger != "review" for rule in found.data.plan.monitor.values())
     said = [
+        "A safety rule could still hold the trial." * watched,
         "The table leaves out any patient who starts meanwhile." * bool(waits and advice.places),
         "It takes each patient's follow-up as complete." * paths.design.timed,
         "The table takes no account of this patient's cap." * (advice.decided_by == "cap"),

@@ -59,8 +59,10 @@ def without_folders(parts: list[Part], data: TrialData) -> list[Part]:
 
 def _trial(trial: TrialFile) -> tuple[str, bytes]:
     with suppress(InputError):
-        if trial.path is not None and load(trial.path) == trial.stated:
-            return trial.path.name, trial.path.read_bytes()
+        if trial.path is not None:
+            whole = load(trial.path)
+            if trial.stated in (whole, *map(whole.for_group, whole.group)):
+                return trial.path.name, trial.path.read_bytes()
     return "The trial, as to_toml() writes it", trial.to_toml().encode()
 
 

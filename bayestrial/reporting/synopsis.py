@@ -1,6 +1,7 @@
 """Page one of a report on a design."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import pandas as pd
 
@@ -46,7 +47,8 @@ def synopsis(
         parts += section("How the design behaves", [_behaviour(studied, words), *notes])
     if endpoints := [each.title or as_title(name) for name, each in trial.endpoint.items()]:
         parts += section(
-            "What is estimated", [Text(f"The planned endpoints are these: {'; '.join(endpoints)}.")]
+            "What is estimated",
+            [Text(f"The analysis will report on the following: {'; '.join(endpoints)}.")],
         )
     spare += safety[1:]
     parts.append(Text("This report advises; the committee decides.", "note"))
@@ -55,8 +57,8 @@ def synopsis(
 
 def rules(design: Design) -> list[Part]:
     sentences = design.describe()
-    starts = range(0, len(sentences), _PER_PARAGRAPH)
-    return [Text(" ".join(sentences[start : start + _PER_PARAGRAPH])) for start in starts]
+    ends = [*range(0, max(len(sentences) - 1, 1), _PER_PARAGRAPH), len(sentences)]
+    return [Text(" ".join(sentences[start:end])) for start, end in pairwise(ends)]
 
 
 def _behaviour(studied: Result, words: Vocabulary) -> Grid:

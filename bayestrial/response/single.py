@@ -67,7 +67,9 @@ class Response(ResponseRule):
         if self.max_patients is not None:
             needed = self.responders_needed
             count = "no number of responders" if needed is None else f"{needed} or more responders"
-            sentences.append(f"Among {plural(self.max_patients, 'patient')}, {count} will do.")
+            sentences.append(
+                f"Among {plural(self.max_patients, 'patient')}, that is met by {count}."
+            )
         return sentences
 
     def verdict(self, data: Counts) -> tuple[bool | None, float | None]:

@@ -172,6 +172,7 @@ class Pharmacokinetics(LongSummary):
             shown,
             {"minimum": "Min", "maximum": "Max", "geometric_mean": "Geo. mean"},
             caption=caption,
+            about="" if caption else "The pharmacokinetic parameters",
         )
 
     def _fits(self, profiles: pd.DataFrame) -> list[Block]:

@@ -114,6 +114,10 @@ def test_a_trial_with_no_dose_finding_leads_with_its_own_decision(tmp_path):
         ("Not dose 0.55, nor dose 10.", "Not dose 0.55, nor dose 10."),
         ("A cap of 0.9 at a ratio of 0.3.", "A cap of 0.9 at a ratio of 0.3."),
         ("A rate under Gamma(shape 2, rate 0.1).", "A rate under Gamma(shape 2, rate 0.1)."),
+        ("The MTD is 2 (standard error 0.84).", "The MTD is 2 (standard error 0.84)."),
+        ("The MTD's interval is 0.4 to 0.9.", "The MTD's interval is 0.4 to 0.9."),
+        ("At that rate, the dose is 0.7.", "At that rate, the dose is 0.7."),
+        ("A rate over 0.3 gives p = 0.45.", "A rate over 30% gives p = 0.45."),
         ("P(rate > 0.35) = 0.8.", "The probability that the rate exceeds 35% is 80%."),
     ],
 )
