@@ -37,14 +37,22 @@ def nearest(rates: Array, target: float) -> Array:
 def distinct_rows(*columns: Array) -> tuple[Array, Array]:
     """For rows of small whole numbers: one row of each kind, and the kind of every row."""
     key, span = np.zeros(len(columns[0]), np.int64), 1
-    for column in np.column_stack(columns).T if len(key) else ():
-        low = int(column.min())
-        width = int(column.max()) - low + 1
+    if not len(key):
+        return key, key
+    table = np.ascontiguousarray(np.vstack([np.transpose(column) for column in columns]))
+    lows, highs = table.min(axis=1).tolist(), table.max(axis=1).tolist()
+    for column, low, high in zip(table, lows, highs, strict=True):
+        width = int(high) - int(low) + 1
         if width == 1:
             continue
         if span * width >= 2**62:  # renumber the keys so far, to make room for this column
             key, span = np.unique(key, return_inverse=True)[1], len(key)
-        key, span = key * width + (column - low), span * width
+        key *= width
+        key += column
+        key -= int(low)
+        span *= width
+    if span == 1:
+        return np.zeros(1, int), key
     _, first, kind = np.unique(key, return_index=True, return_inverse=True)
     return first, kind
 

@@ -273,8 +273,8 @@ EFFICACY = OutcomeSpace("NTEB", 6)
 
 def total_of(counts: Array, categories: slice = slice(None)) -> Array:
     """The sum of `counts` (trial, category, ...) over some categories; faster than `sum`."""
-    parts = np.moveaxis(counts[:, categories], 1, 0)
-    return sum(parts[1:], parts[0]) if len(parts) else np.zeros_like(counts[:, 0])
+    parts = [counts[:, category] for category in range(counts.shape[1])[categories]]
+    return sum(parts[1:], parts[0]) if parts else np.zeros_like(counts[:, 0])
 
 
 WITH_DLT, WITH_RESPONSE, RESPONSE_KNOWN = slice(1, None, 2), slice(2, 4), slice(0, 4)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import special
 
 from bayestrial.data.conduct import NO_CONDUCT, Conduct
 from bayestrial.data.outcomes import Tally, Unlisted
-from bayestrial.data.spaces import NO_DOSE, WITH_DLT, Counted, total_of
+from bayestrial.data.spaces import NO_DOSE, WITH_DLT, Counted, OutcomeSpace, total_of
 from bayestrial.numerics import Array, highest, pick
 
 
@@ -158,7 +158,7 @@ class States(Counted):
         """The patients in `counts`."""
         return self.patients.sum(axis=1)
 
-    @property
+    @cached_property
     def enrolled(self) -> Array:
         """The patients who hold a place, pending ones included. Backfill holds none."""
         extra = 0 if self.backfill is None else self.backfill.sum(axis=1)
@@ -208,3 +208,9 @@ class Branches(NamedTuple):
         """Outcomes that every order of the patients can give."""
         orders = special.gammaln(counts.sum(axis=1) + 1) - special.gammaln(counts + 1).sum(axis=1)
         return cls(counts, orders)
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def of(space: OutcomeSpace, patients: int) -> "Branches":
+        """Every way in which so many patients can turn out. The arrays are shared."""
+        return Branches.in_any_order(space.cohorts(patients))

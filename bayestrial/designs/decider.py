@@ -143,7 +143,7 @@ class Decider(Setting, ABC):
 
     def branches(self, places: int, dlts_so_far: int = 0) -> Branches:
         """How the rest of a cohort can turn out."""
-        return Branches.in_any_order(self.outcome_space.cohorts(places))
+        return Branches.of(self.outcome_space, int(places))
 
     def is_full(self, before: States, position: int, patients: int, dlts: int) -> bool:
         """Whether a cohort, begun in the state `before`, has no room for another patient."""

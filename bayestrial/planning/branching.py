@@ -28,7 +28,7 @@ class Fan(NamedTuple):
         """
         first, kind = distinct_rows(places, dlts_so_far)
         kinds = [
-            Branches.in_any_order(design.outcome_space.cohorts(int(places[row])))
+            Branches.of(design.outcome_space, int(places[row]))
             if expansion
             else design.branches(int(places[row]), int(dlts_so_far[row]))
             for row in first

@@ -30,7 +30,7 @@ Scenarios = OneScenario | Sequence[OneScenario] | Mapping[str, OneScenario]
 
 STATES = {"auto": 150_000, "exact": 750_000}  # the most that are kept after each cohort
 TOLERANCE = 1e-3  # "auto" simulates rather than drop more probability than this
-TRIALS, BLOCK = 100_000, 12_500
+TRIALS, BLOCK = 100_000, 25_000
 SLOW_TRIALS, SLOW_BLOCK = 10_000, 1_250  # where trials seldom share a state, or a state costs more
 SHARED_TRIALS, SHARED_SAVING = 1_000, 50
 TIMED_CELLS = 1_000_000

@@ -92,17 +92,19 @@ class _Tabulator:
 
     case: Case
     plan: Plan
+    _partings: dict[Any, Any] = field(default_factory=dict)  # priors with like pathways share one
 
     def row(self, name: str, change: Mapping[str, Any], varied: Case) -> PriorRow:
         plan, key = self.plan, self.case.key
         figures = ({key: varied.decision()} if key else {}) | varied.figures(plan.level)
         row = PriorRow(name, dict(change), varied, figures)
         if self.paths is not None:
-            others = set(self._keys(varied) or ())
+            others = frozenset(self._keys(varied) or ())
             changed = [n for n, path in enumerate(self.paths, 1) if path not in others]
             figures["pathways_changed"] = changed
             if changed and others:
-                row = row._replace(parted=cache(partial(self._parted, varied)))
+                parted = cache(partial(self._parted, varied))
+                row = row._replace(parted=self._partings.setdefault(others, parted))
         if plan.sampler is not None:
             fit = figures.get("least_p_predictive", 1)
             figures |= sampled(varied, plan.sampler, plan.level, fit)
