@@ -33,9 +33,9 @@ def rounded(value: float, spec: str = ".3f", *, down: bool = False) -> str:
     return format(float(shown) + 0.0, spec)  # adding zero drops the sign of -0.0
 
 
-def percent(proportion: float) -> str:
-    """As in "95%" and "97.5%"."""
-    return f"{rounded(100 * proportion, '.4g')}%"
+def percent(proportion: float, digits: int = 4) -> str:
+    """As in "95%" and "97.5%", to so many significant `digits`; more if it is nearly 100%."""
+    return f"{rounded(100 * proportion, f'.{10 if 0.999 < proportion < 1 else digits}g')}%"
 
 
 def whole_percent(proportion: float, beside: float | None = None) -> str:
@@ -67,7 +67,19 @@ def listed(items: Iterable[object], most: int = 20) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def named_patients(names: Iterable[object]) -> str:
+    """As in "patient A" and "patients A and B"."""
+    names = list(names)
+    return f"patient{'s' * (len(names) > 1)} {listed(names)}"
+
+
 def chance(probability: float, beside: float | None = None, digits: int = 2) -> str:
+    """A probability in a sentence: the figure of `decimal_chance`, as a percentage."""
+    *bound, figure = decimal_chance(probability, beside, digits).split()
+    return " ".join([*bound, f"{Decimal(figure).scaleb(2):f}%"])
+
+
+def decimal_chance(probability: float, beside: float | None = None, digits: int = 2) -> str:
     """A probability, with enough digits to tell it from 0, 1 and the threshold `beside` it."""
     for shown in range(digits, 7):
         text = rounded(probability, f".{shown}f")

@@ -268,25 +268,25 @@ class Outcomes:
             if not p.counted and p.status != "not evaluable"
         ]
         kinds = {
-            "Pending, and not yet in the model": waiting,
-            "Pending, and weighted by follow-up": weighed,
-            "Withdrawn, and kept at the weight of their follow-up": left,
-            "In the model for toxicity, with the response pending": self.awaiting_response(),
-            "In the model on one drug alone, with DLTs/patients": [
+            "The outcome is pending, and not yet in the model, for": waiting,
+            "The outcome is pending, and weighted by follow-up, for": weighed,
+            "After withdrawal, the weight of the follow-up so far is kept for": left,
+            "Toxicity is in the model, but the response is pending, for": self.awaiting_response(),
+            "The model also uses the DLTs/patients on each drug alone, at": [
                 f"{Combination(given)} ({seen[1]}/{sum(seen)})"
                 for given, seen in self.tally().unlisted
                 if isinstance(given, tuple)
             ],
-            "In the model, at a dose that is not listed": [
+            "The model uses a dose that is not listed for": [
                 f"{p.name} ({self.dose_of(p)}{', DLT' * (p.status == 'DLT')})"
                 for p in self.unlisted
                 if p.known and not isinstance(p.given, tuple)
             ],
-            "Backfilled": [p.name for p in self.patients if p.backfill],
-            "Not evaluable, and left out": self.named("not evaluable"),
-            "In the fit, but not counted in dose decisions": uncounted,
+            "Backfill was given to": [p.name for p in self.patients if p.backfill],
+            "As not evaluable, the model leaves out": self.named("not evaluable"),
+            "The fit includes, but dose decisions do not count,": uncounted,
         }
-        return [f"{kind}: {listed(names)}." for kind, names in kinds.items() if names]
+        return [f"{kind} {listed(names)}." for kind, names in kinds.items() if names]
 
     def __repr__(self) -> str:
         size = len(self.patients) + len(self.unlisted)

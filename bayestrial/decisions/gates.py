@@ -26,6 +26,6 @@ class Gate(Spec):
 
     def describe(self, name: str) -> str:
         """The gate in a sentence, given the `name` of its dose."""
-        until = f"the rule of [{self.needs}] is met"
+        until = f"the rule [{self.needs}] is met"
         until = "the committee opens them" if self.needs == COMMITTEE else until
         return f"A gate closes {name} and any above it until {until}."

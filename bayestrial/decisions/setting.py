@@ -16,6 +16,7 @@ from bayestrial.models.dose import AnyDoseModel, Tail
 from bayestrial.models.separate_rates import SeparateRates
 from bayestrial.numerics import Array, nearest
 from bayestrial.spec import Patients, Positive, Probability, Rate, Spec, checked
+from bayestrial.text import percent
 
 TARGET_MARGIN = 0.05
 
@@ -113,7 +114,7 @@ class Setting(Spec):
 
     def aim(self) -> str:
         """A sentence that says what `target` means."""
-        return f"The target DLT rate is {self.target:g}."
+        return f"The target DLT rate is {percent(self.target)}."
 
     def dose_at(self, position: int) -> Dose | None:
         """The dose at a position, or None for no dose."""
@@ -128,7 +129,10 @@ class Setting(Spec):
     def tail_name(self, tail: Tail) -> str:
         """A tail probability in a sentence."""
         event = "DLT" if tail.event == "dlt" else tail.event
-        return f"P({event} rate at {self.dose_name(tail.position)} > {tail.limit:g})"
+        return (
+            f"the probability that the {event} rate at {self.dose_name(tail.position)} exceeds "
+            f"{percent(tail.limit)}"
+        )
 
     def truth(self, given: Any, name: str = "truth") -> Truth:
         """A scenario, given as DLT rates or as a `Scenario`, checked against the doses."""
@@ -175,14 +179,14 @@ class Setting(Spec):
         """Sentences that say what `right_doses` and `overdoses` are."""
         nearest = (
             "whose true rate is nearest the target, or none if all are more than "
-            f"{TOO_TOXIC_MARGIN:g} above it."
+            f"{100 * TOO_TOXIC_MARGIN:g} percentage points above it."
         )
         if not self.space.drugs:
             return f"The true MTD is the dose {nearest}"
         return (
-            f"The right doses are the combinations with a true DLT rate from {self.interval[0]:g} "
-            f"to {self.interval[1]:g}, and the one {nearest} An overdose has a true rate above all "
-            "those."
+            "The right doses are the combinations with a true DLT rate from "
+            f"{percent(self.interval[0])} to {percent(self.interval[1])}, and the one {nearest} "
+            "An overdose has a true rate above all those."
         )
 
     @property

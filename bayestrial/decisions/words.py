@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayestrial.decisions.setting import Setting
-from bayestrial.text import chance, plural, rounded
+from bayestrial.text import chance, percent, plural, rounded
 
 
 class Words:
     """A template as for `str.format`, with figures that have a value for each trial.
 
     Beside the usual format specs, `{best:dose}` names the dose at a position, `{dlts:#DLT}` counts
-    a noun, and `{p:chance0.9}` writes a probability with enough digits to tell it from 0.9. The
-    design is `{design}`. A figure may itself be `Words` or a `Choice`.
+    a noun, `{limit:percent}` writes 0.25 as 25%, and `{p:chance0.9}` writes a probability as a
+    percentage with enough digits to tell it from 90%. The design is `{design}`. A figure
+    may itself be `Words` or a `Choice`.
 
     Parameters
     ----------
@@ -64,6 +65,8 @@ class _Writer(Formatter):
     def format_field(self, value: Any, spec: str) -> str:
         if spec == "dose":
             return self._design.dose_name(value)
+        if spec == "percent":
+            return percent(value)
         if spec.startswith("#"):
             return plural(value, spec[1:])
         if spec.startswith("chance"):

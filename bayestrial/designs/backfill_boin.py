@@ -21,8 +21,9 @@ from bayestrial.rules.base import DoseRule
 from bayestrial.spec import Patients, Spec, checked
 
 _POOLED = (
-    "{verb}: the backfilled {low:dose}, with {low_dlts:#DLT} among {low_patients}, conflicts with "
-    "{last:dose}. Pooled from one to the other, {dlts:#DLT} among {patients} {finding}.{to}"
+    "The dose {verb}: the backfilled {low:dose}, with {low_dlts:#DLT} among "
+    "{low_patients:#patient}, conflicts with {last:dose}. Pooled from one to the other, "
+    "{dlts:#DLT} among {patients:#patient} {finding}.{to}"
 )
 _WHERE = (
     "",
@@ -31,7 +32,7 @@ _WHERE = (
     " It is the top dose.",
 )
 _WAIT = "Escalation waits: the cohort at {dose:dose} has {pending:#patient} pending."
-_FILL = "Stay: the cohort at {dose:dose} is not yet full."
+_FILL = "The dose stays the same, since the cohort at {dose:dose} is not yet full."
 
 
 class Backfill(Spec):
@@ -185,7 +186,7 @@ class BackfillBOIN(BOIN, Paced):
             "patients": (patients := pick(sums[0], last)),
             "dlts": (dlts := pick(sums[1], last)),
             "proportion": dlts / np.maximum(patients, 1),
-            "verb": Choice(np.sign(dose - last) + 1, "Go down", "Stay", "Go up"),
+            "verb": Choice(np.sign(dose - last) + 1, "goes down", "stays the same", "goes up"),
             "finding": self.finding(move, patients, dlts),
         }
         where = np.where(move < 0, 1 + (safe == NO_DOSE), 3 * (dose < last + move))

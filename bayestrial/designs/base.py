@@ -161,7 +161,8 @@ class Design(Decider):
         sentences += [gate.describe(self.dose_name(self.position(gate.dose))) for gate in self.gate]
         if self.max_patients:
             more = " in its cohorts, and the backfill besides" * self.backfills
-            sentences.append(f"It treats at most {plural(self.max_patients, 'patient')}{more}.")
+            most = plural(self.max_patients, "patient")
+            sentences.append(f"Dose finding treats at most {most}{more}.")
         return sentences
 
     def method(self) -> list[str]:

@@ -11,6 +11,7 @@ from bayestrial.designs.decision_table import DecisionTable
 from bayestrial.designs.interval import IntervalDesign
 from bayestrial.numerics import Array, exceeds, reaches
 from bayestrial.spec import Probability
+from bayestrial.text import rounded
 
 
 class BOIN(IntervalDesign):
@@ -42,10 +43,10 @@ class BOIN(IntervalDesign):
     toxic_rate: Probability | None = None
 
     findings: ClassVar[tuple[str, str, str]] = (
-        "is a proportion of {proportion:.3f}, at least {design.bounds[1]:.3f}",
-        "is a proportion of {proportion:.3f}, from {design.bounds[0]:.3f} to "
-        "{design.bounds[1]:.3f}",
-        "is a proportion of {proportion:.3f}, at most {design.bounds[0]:.3f}",
+        "is a proportion of {proportion:.1%}, at least {design.bounds[1]:.1%}",
+        "is a proportion of {proportion:.1%}, from {design.bounds[0]:.1%} to "
+        "{design.bounds[1]:.1%}",
+        "is a proportion of {proportion:.1%}, at most {design.bounds[0]:.1%}",
     )
 
     @model_validator(mode="after")
@@ -79,7 +80,7 @@ class BOIN(IntervalDesign):
         low, high = self.bounds
         return [
             f"The BOIN design treats cohorts of {self.cohort_size}. It goes up one dose if the "
-            f"proportion with a DLT at the present dose is at most {low:.3f}, down one if it is at "
-            f"least {high:.3f}, and otherwise stays.",
+            f"proportion with a DLT at the present dose is at most {rounded(low, '.1%')}, down "
+            f"one if it is at least {rounded(high, '.1%')}, and otherwise stays.",
             *super().method()[1:],
         ]

@@ -24,24 +24,29 @@ from bayestrial.numerics import Array, by_counts, distinct_rows, exceeds, highes
 from bayestrial.rules.base import DoseRule
 from bayestrial.rules.elimination import Elimination
 from bayestrial.spec import Patients, Probability, Spec, checked
+from bayestrial.text import percent, rounded
 
 TABLE_PATIENTS = 9
 
-_MOVES = ((1, "escalate", "Go up"), (0, "stay", "Stay"), (-1, "de_escalate", "Go down"))
-_SEEN = "{dlts:#DLT} among {patients} at {last:dose} is a proportion of {proportion:.3f}"
+_MOVES = (
+    (1, "escalate", "goes up"),
+    (0, "stay", "stays the same"),
+    (-1, "de_escalate", "goes down"),
+)
+_SEEN = "{dlts:#DLT} among {patients:#patient} at {last:dose} is a proportion of {proportion:.1%}"
 _FINDINGS = (
-    ", at least {design.bounds[1]:.3f}, so the dose must go down if it can.",
-    ", above {design.bounds[0]:.3f} with {design.settled_patients} or more patients, so the dose "
+    ", at least {design.bounds[1]:.1%}, so the dose must go down if it can.",
+    ", above {design.bounds[0]:.1%} with {design.settled_patients} or more patients, so the dose "
     "may stay or go down.",
     ", which allows a step either way.",
 )
 _BEST = (
-    " The most desirable admissible choice is {dose:dose}: P(utility > {design.benchmark:.4g}) = "
-    "{desirability:.3f}.{tie}"
+    " The most desirable admissible choice is {dose:dose}: the probability that its utility "
+    "exceeds {design.benchmark:.4g} is {desirability:.1%}.{tie}"
 )
 _TIE = " It ties with {other:dose}, and a tie goes to the {design.ties} dose."
 _NEAREST = "That leaves no admissible choice, and the nearest admissible dose is {dose:dose}."
-_EXPLORE = ", below {design.bounds[1]:.3f}, and {dose:dose} is untried, so it is explored."
+_EXPLORE = ", below {design.bounds[1]:.1%}, and {dose:dose} is untried, so it is explored."
 _SELECTED = (
     "No admissible dose at or below the MTD has been tried.",
     "The MTD by isotonic estimates is {mtd:dose}. Of the admissible doses tried up to it, "
@@ -178,7 +183,7 @@ class BOIN12(TradeOff):
                     where & (last != NO_DOSE) & (dose != NO_DOSE) & (np.sign(dose - last) == sign)
                 )
                 decisions.set(
-                    moves, rule, dose, f"{verb}: {_SEEN}{text}", **seen, **words, **figures
+                    moves, rule, dose, f"The dose {verb}: {_SEEN}{text}", **seen, **words, **figures
                 )
 
         # The nearest admissible dose serves where the rule's own choices are not admissible. It is
@@ -209,9 +214,10 @@ class BOIN12(TradeOff):
             (last != NO_DOSE) & (nearest == NO_DOSE) & states.open.any(axis=1) & ~decisions.final,
             "none_acceptable",
             NO_DOSE,
-            "Stop: no admissible dose can be reached. Each has too few responses, with P(response "
-            "rate < {design.min_response:g}) at least {design.futility_certainty:g}, or is "
-            "eliminated, or lies above a dose with too many DLTs.",
+            "Enrolment stops because no admissible dose can be reached. Each has too few "
+            "responses, with a probability of at least {design.futility_certainty:percent} that "
+            "its response rate is below {design.min_response:percent}, or is eliminated, or lies "
+            "above a dose with too many DLTs.",
         )
 
     def select(self, states: States, decisions: Decisions, where: Array) -> None:
@@ -290,20 +296,22 @@ class BOIN12(TradeOff):
             f"{self.utility.neither:g}, and a DLT alone 0. A dose's desirability is the posterior "
             f"probability that its mean utility is above {self.benchmark:.4g}.",
             "It goes down if the proportion with a DLT at the present dose is at least "
-            f"{high:.3f}. "
-            f"If that is above {low:.3f} with {self.settled_patients} or more patients, it takes "
-            "the more desirable of this dose and the one below. Otherwise it takes the most "
-            f"desirable of this dose and its two neighbours. A tie goes to the {self.ties} dose.",
+            f"{rounded(high, '.1%')}. "
+            f"If that is above {rounded(low, '.1%')} with {self.settled_patients} or more "
+            "patients, it takes the more desirable of this dose and the one below. Otherwise it "
+            "takes the most desirable of this dose and its two neighbours. A tie goes to the "
+            f"{self.ties} dose.",
             f"Once {self.explore_patients} patients have had a dose, with a proportion below "
-            f"{high:.3f}, the next dose up is given if it is untried.",
-            "Only admissible doses are given: those not eliminated, at which P(response rate < "
-            f"{self.min_response:g}) is below {self.futility_certainty:g} under a uniform prior. "
+            f"{rounded(high, '.1%')}, the next dose up is given if it is untried.",
+            "Only admissible doses are given: those not eliminated, at which the probability "
+            f"of a response rate under {percent(self.min_response)} is below "
+            f"{percent(self.futility_certainty)}, with a uniform prior. "
             "If the rule leaves none, the nearest admissible dose below is given, or else the "
             "nearest that can be reached without going up from too many DLTs. Failing that, the "
             "trial stops with no dose.",
             "The optimal dose is the admissible one with the greatest posterior mean utility, at "
             "or below the dose whose isotonic estimate of the DLT rate is nearest "
-            f"{self.target:g}.",
+            f"{percent(self.target)}.",
         ]
 
 

@@ -17,16 +17,17 @@ from bayestrial.designs.boin import BOIN
 from bayestrial.designs.choosing import GRID_TIE, best_of
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array, by_counts, pick, reaches
-from bayestrial.text import listed
+from bayestrial.text import listed, rounded
 
 PER_PATIENT = 0.0005  # added to a candidate's score, so that more data win a close contest
 PER_LEVEL = 1e-5  # added to a final estimate, so that pooled doses keep their order
 _CELLS = 2**20  # (trial, lower set) pairs worked on at once
 
-_SEEN = "{verb}: {dlts:#DLT} among {patients} at {last:dose} {finding}."
+_SEEN = "The dose {verb}: {dlts:#DLT} among {patients:#patient} at {last:dose} {finding}."
 _MOVED = (
-    " Of the combinations one step {way} that may be given, {dose:dose} has the best score, with "
-    "P({design.bounds[0]:.3f} < DLT rate < {design.bounds[1]:.3f}) = {chance:.3f}.{tie}"
+    " Of the combinations one step {way} that may be given, {dose:dose} has the best score: "
+    "the probability that its DLT rate is from {design.bounds[0]:.1%} to {design.bounds[1]:.1%} is "
+    "{chance:.1%}.{tie}"
 )
 _STUCK = (
     " There is no lower combination.",
@@ -36,8 +37,8 @@ _STUCK = (
 )
 _SELECTED = (
     "No combination that is still allowed has been tried.",
-    "The isotonic estimate at {dose:dose}, {rate:.2f}, is nearest the target {design.target:g}."
-    "{tie}",
+    "The isotonic estimate at {dose:dose}, {rate:.0%}, is nearest the target of "
+    "{design.target:percent}.{tie}",
 )
 
 
@@ -89,7 +90,9 @@ class TwoDrugBOIN(BOIN):
         seen |= {"finding": Choice(move + 1, *self.findings)}  # type: ignore[dict-item]
         stuck = Choice(move + 1, *_STUCK)
         begun = last != NO_DOSE
-        decisions.set(begun, "stay", last, _SEEN + "{stuck}", verb="Stay", stuck=stuck, **seen)
+        decisions.set(
+            begun, "stay", last, _SEEN + "{stuck}", verb="stays the same", stuck=stuck, **seen
+        )
 
         space, (low, high) = self.space, self.bounds
         chance = by_counts(
@@ -108,7 +111,7 @@ class TwoDrugBOIN(BOIN):
         found |= {"tie": Choice(other != NO_DOSE, "", GRID_TIE)}  # type: ignore[dict-item]
         for size, rule, way in ((1, "escalate", "up"), (-1, "de_escalate", "down")):
             where = begun & (move == size) & (best != NO_DOSE)
-            words = {"verb": f"Go {way}", "way": way}
+            words = {"verb": f"goes {way}", "way": way}
             decisions.set(where, rule, best, _SEEN + _MOVED, **words, **seen, **found)
 
     def _barred(self, states: States) -> Array:
@@ -160,14 +163,15 @@ class TwoDrugBOIN(BOIN):
         return [
             f"The BOIN design for combinations treats cohorts of {self.cohort_size}. It raises one "
             f"drug by one level if the proportion with a DLT at the present combination is at most "
-            f"{low:.3f}, lowers one if it is at least {high:.3f}, and otherwise stays.",
+            f"{rounded(low, '.1%')}, lowers one if it is at least {rounded(high, '.1%')}, and "
+            "otherwise stays.",
             "Of the two ways to move, it takes the one whose DLT rate is more likely to lie "
             "between "
             f"those bounds, under a Beta(0.5, 0.5) prior and with {PER_PATIENT:g} added for each "
             "patient treated there. A tie goes to the lower estimated DLT rate, and then to less "
             "of the first drug.",
             "A drug is not raised to a level at which, with no more of the other drug than now, "
-            f"the proportion with a DLT is at least {high:.3f}.",
+            f"the proportion with a DLT is at least {rounded(high, '.1%')}.",
             "The MTD is the combination, of those tried and not eliminated, whose two-way isotonic "
             "estimate is nearest the target.",
         ]

@@ -9,7 +9,7 @@ from bayestrial.designs.history import cohorts_of
 from bayestrial.designs.misfit import misfit_cautions
 from bayestrial.text import listed, plural
 
-PROVISIONAL = "This is provisional: pending outcomes may change it."
+PROVISIONAL = "The advice is provisional: pending outcomes may change it."
 
 
 def design_cautions(design: Decider) -> list[str]:

@@ -17,9 +17,10 @@ from bayestrial.numerics import Array, pick
 Decide = Callable[[States, bool], Decisions]
 
 _RULES = {"gate": "gate", "ceiling": "held", "wait": "held", "suspended": "suspended"}
+_OTHERWISE = 'Otherwise the advice would be: "{why}"'
 _FIXED = (
     "The {design.goal} was fixed at {dose:dose} after {patients:#patient} in dose finding. "
-    "{grounds}",
+    'The reason at that time was: "{grounds}"',
     "The committee fixed the {design.goal} at {dose:dose} {ruling}",
 )
 
@@ -39,9 +40,9 @@ def obey(design: Setting, states: States, decisions: Decisions) -> None:
     if conduct.dose is not None:
         chosen = directed(states) & ~decisions.ended
         at_most = np.tile(design.space.at_or_above.T[conduct.dose.position], (len(states), 1))
-        text = "After a further DLT, the committee's dose is only a limit. Without it: {why}"
+        text = "After a further DLT, the committee's dose is only a limit. " + _OTHERWISE
         decisions.restrict(today & ~decisions.ended & ~chosen, "held", at_most, text)
-        text = "The committee chose {dose:dose} for this cohort {ruling} Without that: {why}"
+        text = "The committee chose {dose:dose} for this cohort {ruling} " + _OTHERWISE
         decisions.set(chosen, "committee", conduct.dose.position, text, ruling=conduct.dose.reason)
         places = np.minimum(conduct.dose.places, capacity(design, states))
         decisions.places = np.where(chosen, places, decisions.places)
@@ -62,7 +63,9 @@ def _limit(design: Setting, decisions: Decisions, hold: Hold, today: Array) -> b
     if barred.any():
         # No lower dose stands in for a fixed MTD: the trial waits.
         lowered = barred & ((decisions.dose != decisions.mtd) | (hold.effect == "suspended"))
-        text = "The hold leaves {dose:dose}. Without it: {why}"
+        text = "A hold limits the trial to {dose:dose}. " + _OTHERWISE
+        if hold.effect == "suspended":
+            text = "Nobody may start, and the dose may not rise above {dose:dose}. " + _OTHERWISE
         decisions.restrict(lowered, _RULES[hold.effect], allowed, text)
     return bool(barred.any())
 
@@ -117,7 +120,9 @@ def keep_to_the_mtd(
             safe & (left <= 0), rule, mtd, "{how} {why}", how=how, ended_by=conduct.ended_by
         )
     decisions.places = np.maximum(np.minimum(left, conduct.next_look or left), 0)
-    text = "Stop: the {design.goal}, {mtd:dose}, has been eliminated as too toxic."
+    text = (
+        "Enrolment stops because the {design.goal}, {mtd:dose}, has been eliminated as too toxic."
+    )
     decisions.abandon(safe & ~pick(states.open, mtd), "eliminated", text, mtd, mtd=mtd)
     decisions.waits = np.zeros(len(states), bool)
     decisions.mtd = decisions.advised = decisions.dose
@@ -129,7 +134,7 @@ def _selection(design: Setting, finding: States, decide: Decide, conduct: Conduc
     if not found.ended.all():
         going = np.flatnonzero(~found.ended)
         found.patch(going, decide(finding[going], True))
-    text = "The doses above it were behind a closed gate. Without the gate: {grounds}"
+    text = "{grounds} But a closed gate limits the choice to {dose:dose}."
     allowed = _without(design, conduct.unselectable, len(finding))
     found.restrict(True, "gate", allowed, text, grounds=_grounds(copy(found)))
     return found
@@ -137,4 +142,4 @@ def _selection(design: Setting, finding: States, decide: Decide, conduct: Conduc
 
 def _grounds(found: Decisions) -> Callable[[int], str]:
     """A selection's reason, less the sentence that stops a trial which in fact goes on."""
-    return lambda row: re.sub(r"^Stop: .*?\.(?: |$)", "", found.reason(row))
+    return lambda row: re.sub(r"^(?:Dose finding ends|Stop:) .*?\.(?: |$)", "", found.reason(row))

@@ -16,10 +16,10 @@ from bayestrial.text import listed
 
 _ESTIMATES = {"plugin": "plug-in", "mean": "posterior mean"}
 _MODEL = (
-    "The model favours {dose:dose}: its {estimate} DLT rate, {rate:.3f}, is nearest the target "
-    "{design.target:g}."
+    "The model favours {dose:dose}: its {estimate} DLT rate, {rate:.1%}, is nearest the target "
+    "of {design.target:percent}."
 )
-_INITIAL = "No DLT so far: the initial design gives cohort {cohort} {dose:dose}."
+_INITIAL = "There has been no DLT, so the initial design gives {dose:dose} to cohort {cohort}."
 
 
 class CRM(Timed):

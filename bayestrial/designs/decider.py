@@ -20,6 +20,8 @@ from bayestrial.models.dose import SHARED, Tail
 from bayestrial.numerics import Array, pick
 from bayestrial.rules.base import AnyDoseRule, AnyStop, DoseRule, Part
 
+_STOPS = "Enrolment stops because "
+
 
 class Decider(Setting, ABC):
     """The half of `Design` that works on batches of states."""
@@ -368,15 +370,13 @@ class Decider(Setting, ABC):
         closed = "{first:dose} and all above it are eliminated: {cause}."
         above = states.closed & self.space.at_or_above.T[decisions.dose]
         first = above.argmax(axis=1)
-        text = "Give {dose:dose}, as " + closed
+        text = "The design gives {dose:dose}, because " + closed
         decisions.restrict(True, "eliminated", ~states.closed, text, first=first, cause=cause)
         # A grid that has each drug alone has two lowest doses, and no step leads between them.
         stranded = (decisions.dose == NO_DOSE) & ~decisions.ended & ~states.closed.all(axis=1)
-        decisions.abandon(
-            stranded, "eliminated", "Stop: " + closed, first, first=first, cause=cause
-        )
+        decisions.abandon(stranded, "eliminated", _STOPS + closed, first, first=first, cause=cause)
         all_closed = states.closed.all(axis=1) & (decisions.too_toxic == NO_DOSE)
-        decisions.abandon(all_closed, "eliminated", "Stop: " + closed, first=0, cause=cause)
+        decisions.abandon(all_closed, "eliminated", _STOPS + closed, first=0, cause=cause)
 
     def _end(self, states: States, decisions: Decisions, full: Array) -> None:
         """End the trials that are full or meet a stop rule. Finding a dose too toxic wins."""
@@ -396,10 +396,14 @@ class Decider(Setting, ABC):
             final & full,
             "max_patients",
             decisions.dose,
-            "Stop: dose finding has reached its size of {design.max_patients}. {why}",
+            "Dose finding ends because it has its {design.max_patients:#patient}. {why}",
         )
         for name, where, words in stops:
-            decisions.end(where, name, decisions.dose, "Stop: {met}. {why}", met=words)
+            decisions.end(
+                where, name, decisions.dose, "Dose finding ends because {met}. {why}", met=words
+            )
         for rule, verdict in zip(self.stop, decisions.verdicts, strict=True):
             if (toxic := rule.condemns(self)) is not None:
-                decisions.abandon(verdict.met, rule.when, "Stop: {met}.", toxic, met=verdict.words)
+                decisions.abandon(
+                    verdict.met, rule.when, _STOPS + "{met}.", toxic, met=verdict.words
+                )

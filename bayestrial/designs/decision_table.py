@@ -59,10 +59,11 @@ class DecisionTable(Result):
 
     def blocks(self) -> list[Block]:
         lead = "The next dose follows from the patients and the DLTs at the present dose."
-        if self.escalation_bound is not None:
+        if self.escalation_bound is not None and self.de_escalation_bound is not None:
             lead = (
-                f"Go up when the proportion with a DLT is at most {self.escalation_bound:.3f}, and "
-                f"down when it is at least {self.de_escalation_bound:.3f}."
+                "Go up when the proportion with a DLT is at most "
+                f"{rounded(self.escalation_bound, '.1%')}, and down when it is at least "
+                f"{rounded(self.de_escalation_bound, '.1%')}."
             )
         if self.with_pending is None:
             return [

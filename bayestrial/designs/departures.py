@@ -9,7 +9,7 @@ from bayestrial.decisions.decisions import Decisions
 from bayestrial.designs.decider import Decider
 from bayestrial.designs.history import decide_next, replay, select_now
 from bayestrial.designs.past import Advice, past_advice
-from bayestrial.text import listed, plural
+from bayestrial.text import listed, named_patients, plural
 
 
 def history_cautions(design: Decider, data: Outcomes, decisions: Decisions) -> list[str]:
@@ -48,8 +48,8 @@ def _late(design: Decider, data: Outcomes) -> list[str]:
     if not late:
         return []
     return [
-        f"A DLT is dated after the window of {design.window_days:g} days, for patient "
-        f"{listed(late)}. It still counts; check its day, and that it is a DLT."
+        f"A DLT is dated after the window of {design.window_days:g} days, for "
+        f"{named_patients(late)}. It still counts; check its day, and that it is a DLT."
     ]
 
 
@@ -109,7 +109,7 @@ def _about_the_mtd(design: Decider, data: Outcomes, mtd: int) -> list[str]:
     if elsewhere:
         hint = " If data have changed since it was chosen, record the MTD in a [[decision]]."
         found.append(
-            f"Dose finding had ended, but patient {listed(elsewhere)} did not have the {goal}, "
+            f"Dose finding had ended, but {named_patients(elsewhere)} did not have the {goal}, "
             f"{name}.{'' if data.conduct.mtd else hint}"
         )
     if data.conduct.mtd is not None:

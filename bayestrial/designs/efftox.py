@@ -17,17 +17,19 @@ from bayestrial.numerics import Array, bisect, exceeds, pick
 from bayestrial.rules.base import DoseRule
 from bayestrial.rules.steps import NoSkipping
 from bayestrial.spec import Probability, Spec
+from bayestrial.text import percent
 
 _BEST = (
     "Of the acceptable doses within one level of those tried, {dose:dose} has the greatest "
     "utility, "
-    "{utility:.3f}, from posterior mean rates of {response:.3f} for a response and {dlt:.3f} for a "
+    "{utility:.3f}, from posterior mean rates of {response:.1%} for a response and {dlt:.1%} for a "
     "DLT.{tie}"
 )
 _NONE = (
-    "Stop: no dose within one level of those tried is acceptable. That needs both P(response rate "
-    "> {design.min_response:g}) above {design.cutoffs.response:g} and P(DLT rate < "
-    "{design.target:g}) above {design.cutoffs.dlt:g}. The nearest to it is {at:dose}, with "
+    "Enrolment stops because no dose within one level of those tried is acceptable. That needs a "
+    "probability above {design.cutoffs.response:percent} that the response rate exceeds "
+    "{design.min_response:percent}, and one above {design.cutoffs.dlt:percent} that the DLT rate "
+    "is below {design.target:percent}. The nearest to it is {at:dose}, with "
     "{works:chance{design.cutoffs.response}} and {safe:chance{design.cutoffs.dlt}}."
 )
 
@@ -215,14 +217,15 @@ class EffTox(TradeOff):
         contour = self.contour
         return [
             f"The EffTox design gives each cohort of {self.cohort_size} the dose of greatest "
-            f"utility, among those at which P(response rate > {self.min_response:g}) is above "
-            f"{self.cutoffs.response:g} and P(DLT rate < {self.target:g}) is above "
-            f"{self.cutoffs.dlt:g}, and that are within one level of the doses tried. A tie goes "
-            "to "
-            "the lower dose. If there is none, the trial stops with no dose.",
+            "utility, among the acceptable doses within one level of those tried. A dose is "
+            "acceptable if the probability that its response rate exceeds "
+            f"{percent(self.min_response)} is above {percent(self.cutoffs.response)}, and the "
+            f"probability that its DLT rate is below {percent(self.target)} is above "
+            f"{percent(self.cutoffs.dlt)}. A tie goes to the lower dose. If there is none, the "
+            "trial stops with no dose.",
             "Utility is taken at the posterior mean rates. It is 0 on the contour through three "
             f"equally desirable pairs of a response rate and a DLT rate: "
-            f"({contour.response_if_no_dlt:g}, 0), ({contour.through.response:g}, "
-            f"{contour.through.dlt:g}) and (1, {contour.dlt_if_all_respond:g}).",
+            f"({percent(contour.response_if_no_dlt)}, 0), ({percent(contour.through.response)}, "
+            f"{percent(contour.through.dlt)}) and (1, {percent(contour.dlt_if_all_respond)}).",
             "The optimal dose is the one that the same rule gives at the end of the trial.",
         ]

@@ -14,14 +14,18 @@ from bayestrial.numerics import Array, exceeds, highest, pick
 from bayestrial.rules.base import DoseRule
 from bayestrial.rules.steps import MaxStep
 from bayestrial.spec import Positive, Probability
+from bayestrial.text import percent
 
-_RISK = "P(DLT rate at {at:dose} > {design.limit:g}) = {risk:chance{design.feasibility}}"
+_RISK = (
+    "the probability that the DLT rate at {at:dose} exceeds {design.limit:percent} is "
+    "{risk:chance{design.feasibility}}"
+)
 _MODEL = (
     "The highest dose within overdose control is {dose:dose}: "
     + _RISK
-    + ", at most {design.feasibility:g}."
+    + ", within the limit of {design.feasibility:percent}."
 )
-_NONE = "Stop: " + _RISK + ", above {design.feasibility:g}."
+_NONE = "Enrolment stops because " + _RISK + ", above the limit of {design.feasibility:percent}."
 _TRIED = "The highest dose tried is {dose:dose}. {why}"
 
 
@@ -99,8 +103,9 @@ class EWOC(Design):
 
     def method(self) -> list[str]:
         return [
-            f"Each cohort of {self.cohort_size} gets the highest dose at which P(DLT rate > "
-            f"{self.limit:g}) is at most {self.feasibility:g} (escalation with overdose control). "
+            f"Each cohort of {self.cohort_size} gets the highest dose at which the probability "
+            f"of a DLT rate above {percent(self.limit)} is at most {percent(self.feasibility)} "
+            "(escalation with overdose control). "
             "If there is none, the trial stops with no dose. The MTD is the highest dose tried "
             "that is within overdose control."
         ]

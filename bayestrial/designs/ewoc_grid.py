@@ -15,21 +15,26 @@ from bayestrial.designs.ewoc import EWOC
 from bayestrial.models.dose import Tail
 from bayestrial.numerics import Array, pick
 from bayestrial.rules.choosing import chances_outside, interval_tails
+from bayestrial.text import percent
 
 TIE = 0.002  # means this close are a tie, so that numerical error never picks between equals
 
-_RISK = "P(DLT rate at {at:dose} > {design.limit:g}) = {risk:chance{design.feasibility}}"
+_RISK = (
+    "the probability that the DLT rate at {at:dose} exceeds {design.limit:percent} is "
+    "{risk:chance{design.feasibility}}"
+)
 _BEST = (
     "Of the combinations {among} and within overdose control, {dose:dose} has the highest "
-    "posterior mean DLT rate, {mean:.3f}. " + _RISK + ", at most {design.feasibility:g}.{tie}"
+    "posterior mean DLT rate, {mean:.1%}, and "
+    + _RISK
+    + ", within the limit of {design.feasibility:percent}.{tie}"
 )
 _TIE = " It ties with {other:dose}, and a tie goes to less of the first drug."
 _NONE = (
-    "Stop: no combination {among} is within overdose control. The least risk is "
-    + _RISK
-    + ", above {design.feasibility:g}."
+    "Enrolment stops because no combination {among} is within overdose control. Even at the "
+    "safest, " + _RISK + ", above the limit of {design.feasibility:percent}."
 )
-_START = "Start at {dose:dose}, with " + _RISK + ". {control}"
+_START = "The trial starts at {dose:dose}, and " + _RISK + ". {control}"
 _CONTROL = (
     "That is not within overdose control, but it rests on the prior alone, which never overrules "
     "the starting dose. Check the prior, or add the data on each drug alone.",
@@ -128,11 +133,12 @@ class TwoDrugEWOC(EWOC):
 
     def method(self) -> list[str]:
         return [
-            f"A combination is within overdose control if P(DLT rate > {self.limit:g}) is at most "
-            f"{self.feasibility:g}. Of those that the limit on a step allows, each cohort of "
-            f"{self.cohort_size} gets the one with the highest posterior mean DLT rate. Means "
-            f"within {TIE:g} are a tie, which goes to less of the first drug. If there is none, "
-            "the trial stops with no dose.",
+            f"A combination is within overdose control if the probability that its DLT rate "
+            f"exceeds {percent(self.limit)} is at most "
+            f"{percent(self.feasibility)}. Of those that the limit on a step allows, each cohort "
+            f"of {self.cohort_size} gets the one with the highest posterior mean DLT rate. Means "
+            f"within {100 * TIE:g} percentage points are a tie, which goes to less of the first "
+            "drug. If there is none, the trial stops with no dose.",
             "Patients who had one drug alone inform the model. If there are any, the first "
             "cohort's "
             "combination must be within overdose control too.",

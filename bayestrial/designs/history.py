@@ -14,7 +14,7 @@ from bayestrial.designs.conducting import directed
 from bayestrial.designs.decider import Decider
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
-from bayestrial.text import listed
+from bayestrial.text import named_patients
 
 
 @dataclass
@@ -252,12 +252,12 @@ def _stay_with_the_cohort(
         if design.own_cohorts:
             free = (decisions.places - len(waiting)) * (decisions.dose == last.position)
         decisions.places = np.maximum(free, 0)
-        text = "Stay at {dose:dose}: the outcome is pending for patient {names}."
-        decisions.set(True, "pending", last.position, text, names=listed(waiting))
+        text = "The trial stays at {dose:dose}, since the outcome is pending for {names}."
+        decisions.set(True, "pending", last.position, text, names=named_patients(waiting))
     elif design.replace_unevaluable and not design.own_cohorts and free[0] > 0:
         lost = _lost_from(data, last)
-        text = "Stay at {dose:dose}, to replace patient {names} as not evaluable."
-        decisions.set(bool(lost), "replacement", last.position, text, names=listed(lost))
+        text = "The trial stays at {dose:dose}, to replace {names} as not evaluable."
+        decisions.set(bool(lost), "replacement", last.position, text, names=named_patients(lost))
         decisions.places = free if lost else decisions.places
 
 

@@ -8,8 +8,12 @@ from pydantic import model_validator
 from bayestrial.decisions.words import Choice, Words
 from bayestrial.designs.interval import IntervalDesign
 from bayestrial.numerics import Array, exceeds, reaches
+from bayestrial.text import percent
 
-_FINDING = "is a proportion of {proportion:.3f}, {side} the target interval {low:g} to {high:g}"
+_FINDING = (
+    "is a proportion of {proportion:.1%}, {side} the target interval {low:percent} to "
+    "{high:percent}"
+)
 
 
 class I3Plus3(IntervalDesign):
@@ -58,8 +62,8 @@ class I3Plus3(IntervalDesign):
         low, high = self.interval
         return [
             f"The i3+3 design treats cohorts of {self.cohort_size}. It goes up one dose if the "
-            f"proportion with a DLT at the present dose is below {low:g}, and stays if it is from "
-            f"{low:g} to {high:g}. Above that it goes down one dose, unless one DLT fewer would "
-            f"give a proportion below {low:g}, when it stays.",
+            f"proportion with a DLT at the present dose is below {percent(low)}, and stays if it "
+            f"is from {percent(low)} to {percent(high)}. Above that it goes down one dose, unless "
+            f"one DLT fewer would give a proportion below {percent(low)}, when it stays.",
             *super().method()[1:],
         ]

@@ -22,11 +22,16 @@ from bayestrial.spec import Probability
 
 TABLE_PATIENTS = 30
 
-_STEPS = {1: ("escalate", "Go up"), 0: ("stay", "Stay"), -1: ("de_escalate", "Go down")}
-_SEEN = "{verb}: {dlts:#DLT} among {patients} at {last:dose} {finding}.{edge}"
+_STEPS = {
+    1: ("escalate", "goes up"),
+    0: ("stay", "stays the same"),
+    -1: ("de_escalate", "goes down"),
+}
+_SEEN = "The dose {verb}: {dlts:#DLT} among {patients:#patient} at {last:dose} {finding}.{edge}"
 _SELECTED = (
     "No dose that is still allowed has been tried.",
-    "The isotonic estimate at {dose:dose}, {rate:.3f}, is nearest the target {design.target:g}.",
+    "The isotonic estimate at {dose:dose}, {rate:.1%}, is nearest the target of "
+    "{design.target:percent}.",
 )
 
 
@@ -70,7 +75,7 @@ class IntervalDesign(Design):
         "is few enough",
     )
     """How a reason goes on, after "2 DLTs among 6 at dose 3", for down, stay and up. Each is a
-    template that may use `{proportion:.3f}` and the design's keys, as in `{design.target}`."""
+    template that may use `{proportion:.1%}` and the design's keys, as in `{design.target}`."""
 
     @abstractmethod
     def moves(self, patients: Array, dlts: Array) -> Array:

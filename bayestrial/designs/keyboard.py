@@ -6,6 +6,7 @@ import numpy as np
 
 from bayestrial.designs.mtpi import UnitMassDesign
 from bayestrial.numerics import Array
+from bayestrial.text import percent
 
 
 class Keyboard(UnitMassDesign):
@@ -39,9 +40,9 @@ class Keyboard(UnitMassDesign):
         low, high = self.interval
         return [
             f"The Keyboard (mTPI-2) design treats cohorts of {self.cohort_size}. It covers the DLT "
-            f"rates with keys as wide as the target interval, {low:g} to {high:g}, and finds the "
-            "key with the most posterior probability for its width at the present dose, under a "
-            "uniform prior. It goes up one dose if that key is below the target interval, down one "
-            "if it is above, and otherwise stays. A tie takes the lower dose.",
+            f"rates with keys as wide as the target interval, {percent(low)} to {percent(high)}, "
+            "and finds the key with the most posterior probability for its width at the present "
+            "dose, under a uniform prior. It goes up one dose if that key is below the target "
+            "interval, down one if it is above, and otherwise stays. A tie takes the lower dose.",
             *super().method()[1:],
         ]

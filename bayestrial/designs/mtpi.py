@@ -10,12 +10,13 @@ from scipy import special
 from bayestrial.decisions.words import Choice, Words
 from bayestrial.designs.interval import IntervalDesign
 from bayestrial.numerics import Array, reaches
+from bayestrial.text import percent
 
 NARROWEST = 0.01
 
 _FINDING = (
-    "puts the largest unit probability mass, {mass:.3f}, on DLT rates from {low:g} to {high:g}, "
-    "{side}"
+    "puts the largest unit probability mass, {mass:.3f}, on DLT rates from {low:percent} to "
+    "{high:percent}, {side}"
 )
 _SIDES = ("above the target interval", "which is the target interval", "below the target interval")
 
@@ -95,9 +96,9 @@ class MTPI(UnitMassDesign):
         return [
             "The modified toxicity probability interval (mTPI) design treats cohorts of "
             f"{self.cohort_size}. It divides the posterior probability that the DLT rate at the "
-            f"present dose is below {low:g}, from {low:g} to {high:g}, or above {high:g} by the "
-            "width of that range, under a uniform prior. It goes up one dose if the first of these "
-            "unit probability masses is largest, stays if the second is, and goes down one if the "
-            "third is. A tie takes the lower dose.",
+            f"present dose is below {percent(low)}, from {percent(low)} to {percent(high)}, or "
+            f"above {percent(high)} by the width of that range, under a uniform prior. It goes up "
+            "one dose if the first of these unit probability masses is largest, stays if the "
+            "second is, and goes down one if the third is. A tie takes the lower dose.",
             *super().method()[1:],
         ]

@@ -201,11 +201,14 @@ class Recommendation(Result):
         design, conduct, said = self.design, self.data.conduct, []
         if self.extra_dose is not None:
             name = design.dose_name(design.doses.index(self.extra_dose))
-            said.append(f"A further patient may have {name} meanwhile, with counted = no.")
+            said.append(
+                f"A further patient may have {name} meanwhile, if recorded as not "
+                "counted (counted = no)."
+            )
         later = sum(patient.expansion for patient in self.data.patients)
         if later:
-            agrees = ", and would select the same dose" * (self.pooled_mtd == self.mtd)
-            said.append(f"The estimates pool the {plural(later, 'later patient')} too{agrees}.")
+            agrees = ", and the design would still select this dose" * (self.pooled_mtd == self.mtd)
+            said.append(f"The estimates include the {plural(later, 'later patient')}{agrees}.")
         for rule, near in zip(design.stop, self.stop_rules, strict=True):
             applies = not conduct.fixed or rule.condemns(design) is not None
             if applies and self.dose is not None and (now := rule.standing(near)):
@@ -341,7 +344,7 @@ def _apply_cap(
             if allowed.any()
             else "no listed dose is within that"
         )
-        + ". Without the cap: {why}",
+        + '. Without the cap, the advice would be: "{why}"',
         cap=cap,
         ratio=ratio,
         shown=np.floor(limit * 100 * (1 + 1e-12)) / 100,

@@ -16,20 +16,24 @@ from bayestrial.spec import Patients
 
 RISING, FALLING, SECOND = range(3)
 
-_STEPS = {1: ("escalate", "Go up"), 0: ("stay", "Stay"), -1: ("de_escalate", "Go down")}
+_STEPS = {
+    1: ("escalate", "goes up"),
+    0: ("stay", "stays the same"),
+    -1: ("de_escalate", "goes down"),
+}
 _SEEN = (
     "no DLT at {last:dose} in stage 1",
     "a DLT at {last:dose} in stage 1",
-    "{dlts:#DLT} among {filled} in the cohort at {last:dose}",
+    "{dlts:#DLT} among {filled:#patient} in the cohort at {last:dose}",
 )
 _MOVE = (
-    "{verb}: {seen}.{edge}{begins}",
-    "Go back: the cohort at {last:dose} is above the advised dose.",
-    "Fill the cohort: so far {seen}.",
+    "The dose {verb}, after {seen}.{edge}{begins}",
+    "The dose goes back down, because the cohort at {last:dose} is above the advised dose.",
+    "The cohort is not yet full. So far it has had {dlts:#DLT} among {filled:#patient}.",
 )
 _SELECTED = (
-    "Up to the highest dose tried, {dose:dose} has the posterior mean DLT rate, {rate:.3f}, "
-    "nearest the target {design.target:g}."
+    "Of the doses up to the highest tried, {dose:dose} is nearest the target of "
+    "{design.target:percent}, with a posterior mean DLT rate of {rate:.1%}."
 )
 
 
@@ -188,9 +192,9 @@ class Storer(Design):
         unsafe = ordered & (step < 0) & (self.below_lowest == "stop")
         if (selecting := (decisions.final | complete) & ~unsafe).any():
             self._select(states, decisions, selecting)
-        text = "Stop: stage 2 has its {total} patients. {why}"
+        text = "Dose finding ends because stage 2 has its {total} patients. {why}"
         decisions.end(complete, "second_stage_patients", decisions.dose, text, total=total)
-        text = "Stop: {seen}, and there is no lower dose."
+        text = "Enrolment stops after {seen}, since there is no lower dose."
         decisions.abandon(unsafe, "below_lowest", text, **words)
 
     def _select(self, states: States, decisions: Decisions, where: Array) -> None:

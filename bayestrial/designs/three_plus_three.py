@@ -85,7 +85,9 @@ class ThreePlusThree(Design):
 
         def seen(at: Array) -> Words:
             patients, dlts = states.at(np.minimum(at, self.top))
-            return Words("{dlts:#DLT} among {n} at {at:dose}", dlts=dlts, n=patients, at=at)
+            return Words(
+                "{dlts:#DLT} among {n:#patient} at {at:dose}", dlts=dlts, n=patients, at=at
+            )
 
         words = {
             "seen": seen(dose),
@@ -97,10 +99,16 @@ class ThreePlusThree(Design):
             ),
             "more": Choice((dose < last) | passed, "", " {limit}"),
         }
-        stay = "Treat more at {dose:dose}: {seen}.{more}"
+        stay = "More patients are needed at {dose:dose}, after {seen}.{more}"
         decisions.set(begun & (dose == last), "stay", dose, stay, **words)
         decisions.set(dose < last, "de_escalate", dose, stay, **words)
-        decisions.set(passed & (dose < ceiling), "escalate", dose + 1, "Go up: {seen}.", **words)
+        decisions.set(
+            passed & (dose < ceiling),
+            "escalate",
+            dose + 1,
+            "The dose goes up, after {seen}.",
+            **words,
+        )
         decisions.places = 3 - states.at(decisions.dose)[0] % 3
 
         none = f"No dose has been cleared{' with six patients' * self.six_at_mtd}."
@@ -108,8 +116,10 @@ class ThreePlusThree(Design):
         decisions.set(decisions.final, "selection", best, "{found}", found=found, seen=seen(best))
         done = passed & (dose == ceiling) & (dose == best)
         for rule, where in (("top_dose", dose == self.top), ("mtd_found", dose < self.top)):
-            decisions.end(done & where, rule, dose, "Stop: {seen}. {limit}", **words)
-        text = "Stop: the lowest dose is too toxic, with {above}."
+            decisions.end(
+                done & where, rule, dose, "Dose finding ends after {seen}. {limit}", **words
+            )
+        text = "Enrolment stops because the lowest dose is too toxic, with {above}."
         decisions.abandon(ceiling == NO_DOSE, "eliminated", text, 0, **words)
 
     def method(self) -> list[str]:

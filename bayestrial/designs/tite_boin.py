@@ -23,19 +23,19 @@ from bayestrial.text import percent, rounded
 
 _PENDING = (
     "with {pending} pending and a standardised total follow-up time (STFT) of {stft:.2f} gives "
-    "an imputed rate of {rate:.3f}, "
+    "an imputed rate of {rate:.1%}, "
 )
 _IMPUTED = (
-    _PENDING + "at least {design.bounds[1]:.3f}",
-    _PENDING + "between {design.bounds[0]:.3f} and {design.bounds[1]:.3f}",
-    _PENDING + "at most {design.bounds[0]:.3f}",
-    _PENDING + "but the proportion seen, {proportion:.3f}, is below the target",
+    _PENDING + "at least {design.bounds[1]:.1%}",
+    _PENDING + "between {design.bounds[0]:.1%} and {design.bounds[1]:.1%}",
+    _PENDING + "at most {design.bounds[0]:.1%}",
+    _PENDING + "but the proportion seen, {proportion:.1%}, is below the target",
 )
 _WAIT = "Accrual waits: {pending} of the {patients} at {dose:dose} {are} pending, more than {most}."
-_FILL = "Stay: the cohort at {dose:dose} is not yet full."
+_FILL = "The dose stays the same, since the cohort at {dose:dose} is not yet full."
 _THIN = (
-    "Stay: with those who withdrew, {pending} of the {patients} at {dose:dose} lack full "
-    "follow-up, which is too many to go up."
+    "The dose stays the same: with those who withdrew, {pending} of the {patients} at {dose:dose} "
+    "lack full follow-up, which is too many to go up."
 )
 _NAMES = {1: "escalate", 0: "stay", -1: "de_escalate"}
 

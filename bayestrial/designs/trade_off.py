@@ -12,6 +12,7 @@ from bayestrial.designs.base import Design
 from bayestrial.errors import log
 from bayestrial.numerics import Array, exceeds, reaches
 from bayestrial.spec import Probability
+from bayestrial.text import percent
 
 
 class TradeOff(Design):
@@ -80,13 +81,13 @@ class TradeOff(Design):
         return (
             "The right dose has the greatest true utility of those with a true DLT rate of at "
             "most "
-            f"{self.target:g} and a true response rate of at least {self.min_response:g}. If there "
-            "is none, it is right to select no dose. An overdose has a true DLT rate above "
-            f"{self.target:g}."
+            f"{percent(self.target)} and a true response rate of at least "
+            f"{percent(self.min_response)}. If there is none, it is right to select no dose. An "
+            f"overdose has a true DLT rate above {percent(self.target)}."
         )
 
     def aim(self) -> str:
         return (
-            f"A dose is acceptable if its DLT rate is at most {self.target:g} and its response "
-            f"rate is at least {self.min_response:g}."
+            f"A dose is acceptable if its DLT rate is at most {percent(self.target)} and its "
+            f"response rate is at least {percent(self.min_response)}."
         )

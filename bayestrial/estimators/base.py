@@ -15,7 +15,7 @@ from bayestrial.models.question import Question
 from bayestrial.registry import Kinds
 from bayestrial.results import Block, Result, Text
 from bayestrial.spec import Probability, Spec
-from bayestrial.text import listed, plural
+from bayestrial.text import chance, listed, percent, plural
 from bayestrial.workers import progress
 
 
@@ -78,9 +78,9 @@ Benchmark = Annotated[
 def benchmark_sentence(benchmark: float | WeightedBenchmark | None) -> str:
     """The sentence that states a benchmark, if there is one."""
     if isinstance(benchmark, WeightedBenchmark):
-        rates = listed(f"{rate:g} for {name}" for name, rate in benchmark.rates.items())
+        rates = listed(f"{percent(rate)} for {name}" for name, rate in benchmark.rates.items())
         return f"The benchmark is the patients' mean of {rates}."
-    return "" if benchmark is None else f"The benchmark is {benchmark:g}."
+    return "" if benchmark is None else f"The benchmark is {percent(benchmark)}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +136,12 @@ def pending_note(pending: tuple[str, ...]) -> list[Block]:
             f"Left out, with no outcome yet: {plural(len(pending), 'patient')} ({listed(pending)})."
         )
     ]
+
+
+def better_sentence(probability: float) -> str:
+    """No posterior is certain, though its tail may round to nothing."""
+    shown = chance(min(max(probability, 1e-9), 1 - 1e-9))
+    return f"The posterior probability of beating the benchmark is {shown}."
 
 
 def posterior_sentence(model: Any) -> str:

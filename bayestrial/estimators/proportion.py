@@ -15,6 +15,7 @@ from bayestrial.estimators.base import (
     Sample,
     Samples,
     benchmark_sentence,
+    better_sentence,
     each_sample,
     pending_note,
     posterior_sentence,
@@ -27,7 +28,7 @@ from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.question import Question
 from bayestrial.priors import Beta, BetaPrior
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import chance, percent, rounded
+from bayestrial.text import decimal_chance, percent, rounded
 
 
 class Binary(Endpoint):
@@ -241,7 +242,8 @@ class ProportionResult(Result):
         text = (
             f"{opening}{count_and_percent(row['events'], row['patients'])}, with "
             f"{percent(spec.level)} "
-            f"limits {rounded(row['lower'])} to {rounded(row['upper'])}."
+            f"confidence limits of {rounded(row['lower'], '.1%')} to "
+            f"{rounded(row['upper'], '.1%')}."
         )
         if spec.benchmark is None:
             return text
@@ -251,12 +253,12 @@ class ProportionResult(Result):
         return (
             f"{text} {'Success' if row['success'] else 'Success is not shown'}: the one-sided "
             f"{test} test for a rate {side} the benchmark of "
-            f"{rounded(row['benchmark'], '.3g')} gives "
+            f"{percent(row['benchmark'], 3)} gives "
             f"p {p_text(row['p_value'], alpha)}, against {alpha:g}. "
-            f"P(better than the benchmark) is {chance(row['p_better'])}."
+            f"{better_sentence(row['p_better'])}"
         )
 
 
 def p_text(value: float, beside: float | None = None) -> str:
     """As in "= 0.031" and "< 0.0001"."""
-    return "< 0.0001" if value < 1e-4 else f"= {chance(value, beside, digits=3)}"
+    return "< 0.0001" if value < 1e-4 else f"= {decimal_chance(value, beside, digits=3)}"

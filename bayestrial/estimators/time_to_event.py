@@ -17,6 +17,7 @@ from bayestrial.estimators.base import (
     Sample,
     Samples,
     benchmark_sentence,
+    better_sentence,
     each_sample,
     pending_note,
     posterior_sentence,
@@ -31,7 +32,7 @@ from bayestrial.numerics import Array
 from bayestrial.priors import GammaPrior
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive
-from bayestrial.text import chance, listed, percent, rounded
+from bayestrial.text import listed, percent, plural, rounded
 
 _NAMES = {"survival": "survival", "incidence": "the cumulative incidence"}
 
@@ -340,20 +341,21 @@ class TimeToEventResult(Result):
         start = f"{opening} day {row['day']:g}, {_NAMES[spec.reported]} is"
         if not row["estimable"]:
             return f"{start} not estimable: no patient has been followed that long."
-        ends = f"{percent(spec.level)} limits {rounded(row['lower'])} to {rounded(row['upper'])}"
+        low, high, estimate = (rounded(row[key], ".1%") for key in ("lower", "upper", "estimate"))
+        ends = f"{percent(spec.level)} confidence limits {low} to {high}"
         ends = "no limits" if np.isnan(row["lower"]) else ends
-        text = f"{start} {rounded(row['estimate'])} ({ends}; n = {patients})."
+        text = f"{start} {estimate} ({ends}; {plural(patients, 'patient')})."
         if spec.benchmark is None:
             return text
         end, side = ("lower", "above") if spec.wants_higher else ("upper", "below")
-        benchmark = f"the benchmark of {rounded(row['benchmark'], '.3g')}"
+        benchmark = f"the benchmark of {percent(row['benchmark'], 3)}"
         if pd.isna(row["success"]):
             verdict = f"With no limits there is no verdict against {benchmark}."
         elif row["success"]:
             verdict = f"Success: the {end} limit is {side} {benchmark}."
         else:
             verdict = f"Success is not shown: the {end} limit is not {side} {benchmark}."
-        return f"{text} {verdict} P(better than the benchmark) is {chance(row['p_better'])}."
+        return f"{text} {verdict} {better_sentence(row['p_better'])}"
 
     def _notes(self) -> list[str]:
         spec, found = self.endpoint, self.estimates

@@ -198,9 +198,12 @@ class DoseFit(Fit):
     def _about(self, position: int) -> str:
         if self.subject.space.drugs:
             (low, high), within = self.subject.interval, chance(self._doses.p_target[position])
-            return f"The chance that its DLT rate is from {low:g} to {high:g} is {within}."
+            return (
+                f"The chance that its DLT rate is from {percent(low)} to {percent(high)} is "
+                f"{within}."
+            )
         return (
-            f"The chance that its DLT rate is the nearest to {self.subject.target:g} is "
+            f"The chance that its DLT rate is the nearest to {percent(self.subject.target)} is "
             f"{chance(self._doses.p_mtd[position])}."
         )
 
@@ -215,8 +218,8 @@ class DoseFit(Fit):
         )
         if mtd["p_outside_tried"] is not None:
             posterior += (
-                f" It lies below the doses tried with probability {chance(mtd['p_below_tried'])}, "
-                f"and above them with {chance(mtd['p_above_tried'])}."
+                f" The chance that it lies below the doses tried is "
+                f"{chance(mtd['p_below_tried'])}, and above them {chance(mtd['p_above_tried'])}."
             )
         best, tried = mtd["maximum_likelihood"], self._doses.dose[self._doses.patients > 0]
         if best["dose"] is None:

@@ -73,7 +73,8 @@ class QuestionFit(Fit):
         if question.limit is not None:
             above = self._chances["p_above"]
             lead += (
-                f" P(it is above {question.limit:.3g}) = {chance(above, question.certainty, 3)}."
+                f" The probability that it is above {question.limit:.3g} is "
+                f"{chance(above, question.certainty, 3)}."
             )
         blocks: list[Block] = [Text(lead, "lead")]
         if not isinstance(self.model, PiecewiseHazard):

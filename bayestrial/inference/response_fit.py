@@ -163,12 +163,12 @@ class ResponseFit(Fit):
         rule, figures, data = self.subject, self._figures, self.data
         pooled = " in all groups together" * bool(self._groups)
         region = " and ".join(
-            f"{rounded(low, '.3f')} to {rounded(high, '.3f')}" for low, high in figures["hpd"]
+            f"{rounded(low, '.1%')} to {rounded(high, '.1%')}" for low, high in figures["hpd"]
         )
         seen = f"{data.events} of {plural(data.patients, 'patient')} responded{pooled}."
         estimate = (
             f"The response rate has an exact posterior mean of "
-            f"{rounded(figures['exact_mean'], '.3f')}, and its {percent(self.level)} highest "
+            f"{rounded(figures['exact_mean'], '.1%')}, and its {percent(self.level)} highest "
             f"posterior density (HPD) interval is {region}."
         )
         answer = f"{seen} {estimate} {self._verdict()}".strip()
@@ -193,17 +193,21 @@ class ResponseFit(Fit):
 
     def _verdict(self) -> str:
         rule, figures = _at_one_look(self.subject), self._figures
-        if figures["p_above"] is None:
+        if figures["p_above"] is None or rule.threshold is None:
             return ""
-        tail = f"P(rate > {rule.threshold:g}) = {chance(figures['p_above'], rule.certainty, 3)}"
+        tail = (
+            f"probability that the rate exceeds {percent(rule.threshold)} is "
+            f"{chance(figures['p_above'], rule.certainty, 3)}"
+        )
         if rule.certainty is None:
-            return f"{tail}."
-        tail += f", {'above' if figures['success'] else 'not above'} {rule.certainty:g}"
+            return f"The {tail}."
+        tail += f", which is {'' if figures['success'] else 'not '}above {percent(rule.certainty)}"
         if self.data.patients >= (rule.max_patients or 0):
-            return f"{tail}: the rule for success is {'met' if figures['success'] else 'not met'}."
+            met = "met" if figures["success"] else "not met"
+            return f"The {tail}, so the rule for success is {met}."
         needed = "more than all" if rule.responders_needed is None else rule.responders_needed
         return (
-            f"So far {tail}. Success needs {needed} of "
+            f"So far, the {tail}. Success needs {needed} of "
             f"{rule.max_patients}, and its predictive probability is "
             f"{chance(figures['predictive'], digits=3)}."
         )
@@ -213,14 +217,15 @@ class ResponseFit(Fit):
             return []
         groups = self._groups
         labels = self._labels | {"p_above": f"P(rate > {self.subject.threshold})"}
-        alike = (
-            f"P(the rates differ by less than {groups['margin']:g}) is {chance(groups['p_alike'])} "
-            f"with each group alone."
+        near = (
+            f"the probability that the rates differ by less than {100 * groups['margin']:g} "
+            "percentage points is"
         )
+        alike = f"With each group taken alone, {near} {chance(groups['p_alike'])}."
         sampled = self.hierarchical.diagnostics()
         caption = (
-            f"{sampled.caption}. In these partly pooled draws, P(the rates differ by less than "
-            f"{groups['margin']:g}) is {chance(groups['p_alike_partly_pooled'])}."
+            f"{sampled.caption}. In these partly pooled draws, {near} "
+            f"{chance(groups['p_alike_partly_pooled'])}."
         )
         alone = groups["alone"].drop(columns=["hpd", "predictive"]).dropna(axis=1)
         partly = groups["partly_pooled"].filter(

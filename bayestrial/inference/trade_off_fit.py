@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayestrial.designs.base import Design
 from bayestrial.inference.dose_fit import DoseFit
-from bayestrial.text import chance
+from bayestrial.text import chance, percent
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,5 +46,5 @@ class TradeOffFit(DoseFit):
         return (
             f"Its posterior mean rates are {chance(row.mean_response)} for a response and "
             f"{chance(row.exact_mean)} for a DLT, and the chance that its DLT rate is above "
-            f"{target:g} is {chance(row.p_above_target)}."
+            f"{percent(target)} is {chance(row.p_above_target)}."
         )

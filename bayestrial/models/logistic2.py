@@ -138,6 +138,6 @@ class Logistic2Curve(MixableCurve):
         reference = f"{self.reference_dose:g}"
         x = f"log(dose / {reference})" if self.scale == "log" else f"(dose / {reference} - 1)"
         return (
-            f"The two-parameter logistic curve, DLT rate = expit(intercept + slope {x}). The "
-            f"intercept and the log slope have the prior {self.prior}."
+            "The model is the two-parameter logistic curve, DLT rate = expit(intercept + slope "
+            f"{x}). The intercept and the log slope have the prior {self.prior}."
         )

@@ -105,8 +105,8 @@ class SkeletonCurve(MixableCurve):
         skeleton = ", ".join(f"{rate:.3g}" for rate in self.skeleton)
         on = "log slope" if self._on_log_slope else "slope"
         return (
-            f"The {self.curve} curve, DLT rate = {self.formula()}, with skeleton {skeleton}. "
-            f"The {on} has the prior {self.prior}."
+            f"The model is the {self.curve} curve, DLT rate = {self.formula()}, with skeleton "
+            f"{skeleton}. The {on} has the prior {self.prior}."
         )
 
 

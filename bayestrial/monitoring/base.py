@@ -17,7 +17,7 @@ from bayestrial.monitoring.histories import Histories, read_histories
 from bayestrial.numerics import Array
 from bayestrial.registry import Kinds
 from bayestrial.spec import Patients, Positive, Probability, Rate, Spec
-from bayestrial.text import plural
+from bayestrial.text import percent, plural
 
 TIE = 1e-9  # evidence this near the threshold equals it
 STRONGEST = 700.0  # log odds beyond this are past floating point
@@ -174,10 +174,11 @@ class Threshold(Spec, ABC):
             text += f" At least {plural(self.min_events, 'event')} must have been seen."
         elif self.prior_passes():
             text += " The prior alone is past that threshold, so an event must have been seen too."
-        if self.stated_threshold() is None:
+        if self.stated_threshold() is None and self.alpha is not None:
             text += (
                 f" This threshold is calibrated {how}, so that the chance of a trigger at any "
-                f"look is at most {self.alpha:g} when the true rate is {self.null_rate:g}."
+                f"look is at most {percent(self.alpha)} when the true rate is "
+                f"{percent(self.null_rate)}."
             )
         return text
 

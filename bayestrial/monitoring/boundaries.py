@@ -14,7 +14,7 @@ from bayestrial.monitoring.counted import CountRule
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.monitoring.walk import walk
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import chance, listed, plural, rounded
+from bayestrial.text import chance, listed, percent, plural, rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +59,10 @@ class CountBoundary(Result):
             phrases = [f"{events} of {patients}" for patients, events in rows.to_numpy()]
             shown = self.looks.astype(object).fillna("cannot trigger")
         blocks: list[Block] = [
-            Text(f"These events among patients trigger the rule: {listed(phrases)}.", "lead"),
+            Text(
+                f"These counts of patients with the event trigger the rule: {listed(phrases)}.",
+                "lead",
+            ),
             Grid(
                 shown,
                 {"events": "Events that trigger"},
@@ -67,9 +70,9 @@ class CountBoundary(Result):
             ),
             Text(self.rule.describe()),
         ]
-        if self.p_trigger_at_null is not None:
+        if self.p_trigger_at_null is not None and self.rule.limit is not None:
             risk = chance(self.p_trigger_at_null, digits=3)
-            note = f"At a true rate of {self.rule.limit:g}, the exact chance of a trigger is"
+            note = f"At a true rate of {percent(self.rule.limit)}, the exact chance of a trigger is"
             blocks.append(Text(f"{note} {risk}.", "note"))
         return blocks
 

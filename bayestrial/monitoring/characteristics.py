@@ -19,7 +19,7 @@ from bayestrial.monitoring.walk import walk
 from bayestrial.numerics import Array
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Rate, checked
-from bayestrial.text import chance, listed, plural
+from bayestrial.text import chance, listed, percent, plural
 from bayestrial.workers import progress, run_tasks
 
 DEFAULT_TRIALS = 100_000
@@ -85,7 +85,9 @@ class RuleCharacteristics(Result):
 
     def blocks(self) -> list[Block]:
         ends = self.rates.loc[self.rates["rate"].agg(["idxmin", "idxmax"]).unique()]
-        spans = [f"{chance(r.p_trigger)} at a true rate of {r.rate:g}" for r in ends.itertuples()]
+        spans = [
+            f"{chance(r.p_trigger)} at a true rate of {percent(r.rate)}" for r in ends.itertuples()
+        ]
         return [
             Text(f"The chance of a trigger is {listed(spans)}.", "lead"),
             Grid(self.rates, _LABELS, _FORMATS, about="The chance of a trigger at each true rate"),

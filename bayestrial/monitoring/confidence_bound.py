@@ -8,7 +8,7 @@ from bayestrial.monitoring.base import log_odds, one_threshold
 from bayestrial.monitoring.counted import CountThreshold
 from bayestrial.numerics import Array
 from bayestrial.spec import Probability
-from bayestrial.text import rounded
+from bayestrial.text import percent, rounded
 
 
 def binomial_evidence(events: Array, patients: Array, rate: float) -> Array:
@@ -85,5 +85,5 @@ class ConfidenceBound(CountThreshold):
         return (
             f"the lower limit of the one-sided "
             f"{rounded(100 * special.expit(self.threshold()), '.6g')}% "
-            f"Clopper-Pearson confidence interval is above {self.null_rate:g}"
+            f"Clopper-Pearson confidence interval is above {percent(self.null_rate)}"
         )

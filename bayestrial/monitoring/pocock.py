@@ -8,7 +8,7 @@ from bayestrial.monitoring.confidence_bound import binomial_evidence
 from bayestrial.monitoring.counted import CountThreshold
 from bayestrial.numerics import Array
 from bayestrial.spec import Probability
-from bayestrial.text import rounded
+from bayestrial.text import percent, rounded
 
 
 class Pocock(CountThreshold):
@@ -72,6 +72,6 @@ class Pocock(CountThreshold):
 
     def criterion(self) -> str:
         return (
-            f"the exact one-sided binomial test of a rate of {self.null_rate:g} gives a p-value "
-            f"below {rounded(special.expit(-self.threshold()), '.4g')} (Pocock's boundary)"
+            f"the exact one-sided binomial test of a rate of {percent(self.null_rate)} gives a "
+            f"p-value below {rounded(special.expit(-self.threshold()), '.4g')} (Pocock's boundary)"
         )

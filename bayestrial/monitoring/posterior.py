@@ -16,7 +16,7 @@ from bayestrial.monitoring.timed import TimedRule
 from bayestrial.numerics import Array, bisect
 from bayestrial.priors import family_of, parts_of
 from bayestrial.spec import Probability
-from bayestrial.text import rounded
+from bayestrial.text import percent
 
 
 class Certainty(Threshold):
@@ -41,8 +41,8 @@ class Certainty(Threshold):
     def criterion_under(self, prior: str) -> str:
         """The criterion, given the words for the prior."""
         return (
-            f"the posterior probability that the rate is above {self.null_rate:g} is more than "
-            f"{rounded(self.needed_certainty(), '.6g')}, under a {prior}"
+            f"the posterior probability that the rate is above {percent(self.null_rate)} is more "
+            f"than {percent(self.needed_certainty(), 6)}, under a {prior}"
         )
 
 

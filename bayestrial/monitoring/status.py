@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayestrial.monitoring.base import Rule
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import chance, listed, plural, rounded
+from bayestrial.text import chance, listed, percent, plural, rounded
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ class Status(Result):
             lead = f"Triggered {self.when(crossed[0])}, and since cleared."
         lead = f"{lead} {self.clearing}".strip()
         now = (
-            f"{f'As of {self.as_of}' if self.as_of else 'So far'}: "
+            f"{f'As of {self.as_of}' if self.as_of else 'So far'}, the rule has counted "
             f"{plural(self.events, 'event')} among {plural(self.patients, 'patient')}"
         )
         if self.exposure_years is not None:
@@ -184,10 +184,11 @@ class Status(Result):
 
     def _posterior(self, p_above: float) -> str:
         question = self.rule.question(None)
+        assert question.limit is not None
         on = "" if self.exposure_years is None else " on the hazard"
         text = (
-            f"The posterior probability that {question.label} is above {question.limit:g} is "
-            f"{chance(p_above, question.certainty)}, under a {question.model.prior} prior{on}."
+            f"The posterior probability that {question.label} is above {percent(question.limit)} "
+            f"is {chance(p_above, question.certainty)}, under a {question.model.prior} prior{on}."
         )
         if self.rule.denominator == "enrolled" and self.pending:
             text += " It leaves out the pending patients."

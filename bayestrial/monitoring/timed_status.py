@@ -90,7 +90,7 @@ class TimedStatus(Status):
         text = "So few events cannot trigger the rule."
         if self.boundary_years is not None:
             years = rounded(self.boundary_years)
-            text = f"The boundary for that many events is {years} patient-years."
+            text = f"That many events trigger the rule if they come in under {years} patient-years."
         if self.events_to_trigger:
             more = plural(self.events_to_trigger, "more event")
             text += f" With no more patient-time, {more} would cross the boundary."

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayestrial.monitoring.base import Threshold
 from bayestrial.spec import Probability
-from bayestrial.text import rounded
+from bayestrial.text import percent, rounded
 
 
 class Wald(Threshold):
@@ -75,7 +75,7 @@ class Wald(Threshold):
         errors = f", with nominal type I and II errors of {self.alpha:g} and {self.beta or 0:g}"
         return (
             f"the {kind} line of a truncated sequential probability ratio test {test} of a null "
-            f"rate of {self.null_rate:g} against {self.alternative_rate:g}"
+            f"rate of {percent(self.null_rate)} against {percent(self.alternative_rate)}"
             f"{errors if self.beta else ''}"
         )
 

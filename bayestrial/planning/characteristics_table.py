@@ -16,7 +16,7 @@ from bayestrial.planning.arrivals import arrivals_in_words, scenario_cautions
 from bayestrial.planning.benchmark import optimal_selection
 from bayestrial.planning.ledger import Ledger
 from bayestrial.results import Block, Grid, Heading, Result, Text
-from bayestrial.text import plural, rounded
+from bayestrial.text import listed, plural, rounded
 
 _OVERALL = {
     "p_correct": "P(correct)",
@@ -255,7 +255,7 @@ class Characteristics(Result):
                     f"{dropped * (design.most_patients or 0):.2g}."
                 )
             else:
-                how = "Exact: every path of the trial is counted."
+                how = "The figures are exact: every path of the trial is counted."
             sentences.append(f"{name}: {how}" if name else how)
         return sentences
 
@@ -273,8 +273,8 @@ class Characteristics(Result):
         labels = (
             _BY_DOSE | _PACED | _EFFICACY | {"dose": dose_label(design), "se": "SE of P(select)"}
         )
-        stops = "; ".join(
-            f"{design.ending(rule)} {rounded(p)}" for rule, p in row["p_stop"].items()
+        stops = listed(
+            f'{rounded(p, ".1%")} for "{design.ending(rule)}"' for rule, p in row["p_stop"].items()
         )
         sizes = pd.DataFrame(row["sample_size"])
         below = sizes.probability.cumsum() / sizes.probability.sum()
@@ -288,7 +288,7 @@ class Characteristics(Result):
                 about="Each dose's chance of selection, with its mean numbers of patients and DLTs",
             ),
             Text(
-                f"The ways in which it ends have these chances: {stops}. The median size is "
+                f"The chance of each ending is {stops}. The median size is "
                 f"{median} patients, and the 5th and 95th centiles are {low} and {high}."
             ),
         ]

@@ -69,7 +69,7 @@ class TrialCharacteristics(Result):
 
     def blocks(self) -> list[Block]:
         shown = self.table.filter(["scenario", "method", *_LABELS]).dropna(axis=1, how="all")
-        note = "Success and the size take the expansion as running to its end."
+        note = "These figures take the expansion as running to its end."
         if shown.p_stop_in_expansion.any():
             note += (
                 " The design's safety stops are checked once, on all patients at that end; a "

@@ -8,6 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from bayestrial.data.outcomes import Outcomes
+from bayestrial.designs.recommendation import dose_label
 from bayestrial.errors import InputError
 from bayestrial.reporting import standing
 from bayestrial.reporting.document import Part
@@ -101,7 +102,9 @@ class Changes:
             .join(frame)
         )
         frame = frame[["seen_then", "seen", "mean_then", "mean"]].reset_index(names="dose")
+        heading = "Dose" if now.words.labels else dose_label(now.design)
         labels = {
+            "dose": heading,
             "seen_then": "DLTs/patients then",
             "seen": "DLTs/patients now",
             "mean_then": "Estimated DLT rate then",
@@ -110,10 +113,10 @@ class Changes:
         caption = f"Dose-limiting toxicities (DLTs) at each dose, on {since} and now"
         return [
             Grid(frame, labels, {"mean": "%", "mean_then": "%"}, caption),
-            self._patients(self.then.recommendation.data, self.now.recommendation.data),
+            self._patients(self.then.recommendation.data, self.now.recommendation.data, heading),
         ]
 
-    def _patients(self, then: Outcomes, now: Outcomes) -> Grid:
+    def _patients(self, then: Outcomes, now: Outcomes, heading: str) -> Grid:
         before = {patient.name: patient.status for patient in (*then.patients, *then.unlisted)}
         rows = [
             (
@@ -127,7 +130,7 @@ class Changes:
         ]
         return Grid(
             pd.DataFrame(rows, columns=["patient", "dose", "then", "now"]),
-            {"then": "Outcome then", "now": "Outcome now"},
+            {"dose": heading, "then": "Outcome then", "now": "Outcome now"},
             caption=f"Patients who are new, or whose outcome has changed, since {day(self.since)}",
         )
 

@@ -15,7 +15,6 @@ from bayestrial.planning.pathways import Pathways
 from bayestrial.reporting.document import Page, Part
 from bayestrial.reporting.findings import merged_pathways
 from bayestrial.reporting.history import event_table
-from bayestrial.reporting.notation import in_words
 from bayestrial.reporting.sections import (
     Options,
     as_text,
@@ -134,7 +133,7 @@ def _characteristics(
 
 def _response(rule: ResponseRule, options: Options) -> list[Part]:
     described = " ".join(rule.describe())
-    parts: list[Part] = [Text(in_words(described))]
+    parts: list[Part] = [Text(described)]
     if isinstance(rule, SequentialRule) and rule.decides:
         design = response_design(rule)
         parts = illustrated(design.blocks(), pictures(design))

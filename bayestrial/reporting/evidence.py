@@ -8,11 +8,13 @@ from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.recommendation import dose_label
 from bayestrial.errors import InputError
 from bayestrial.estimators.proportion import ProportionResult
+from bayestrial.estimators.time_to_event import TimeToEventResult
 from bayestrial.inference.fit import Fit
 from bayestrial.reporting.design_report import pathway_parts, sample_sizes
 from bayestrial.reporting.document import Part, Picture
-from bayestrial.reporting.findings import DOSES, RESPONSE, Findings
+from bayestrial.reporting.findings import DOSES, RESPONSE, Findings, at_the_mtd
 from bayestrial.reporting.pictures.world import unplaced
+from bayestrial.reporting.plots import own_title
 from bayestrial.reporting.sections import (
     as_text,
     as_title,
@@ -26,7 +28,7 @@ from bayestrial.reporting.sections import (
 )
 from bayestrial.reporting.synopsis import rules
 from bayestrial.reporting.vocabulary import spoken
-from bayestrial.results import Block, Grid, Result, Results, Text
+from bayestrial.results import Block, Grid, Results, Text
 from bayestrial.text import listed
 from bayestrial.trial.inference import analysis_sets
 
@@ -54,7 +56,7 @@ def evidence(found: Findings) -> list[Part]:
     ]
     statistical = [
         *section("Safety monitoring", _monitoring(found)),
-        *section("Endpoints", _warned(found, "endpoints", _each(found.endpoints))),
+        *section("Endpoints", _endpoints(found)),
         *section("Analysis sets", _sets(found)),
         *section("Sensitivity of the decisions", _sensitivity(found, stated)),
         *section("Descriptive tables", _warned(found, "summaries", _summaries(found))),
@@ -108,10 +110,10 @@ def _doses(found: Findings) -> list[Part]:
     if advice is None:
         return with_captions(illustrated(_exact(fit, found.data.state.notices), drawn), "")
     # The fit says what would be selected now, which must not be taken for the next dose.
-    so_far = f"Dose finding goes on, so this is only the {fit.subject.goal} so far. "
-    opening = so_far * (advice.phase == "dose_finding")
+    so_far = " Dose finding goes on, so that is not final, and it need not be the next dose."
+    ending = so_far * (advice.phase == "dose_finding")
     blocks = [
-        Text(opening + b.text) if isinstance(b, Text) and b.tone == "lead" else b
+        Text(b.text + ending) if isinstance(b, Text) and b.tone == "lead" else b
         for b in _exact(fit, [advice.reason, *advice.warnings, *advice.data.remarks()])
     ]
     parts = with_captions(illustrated(blocks, drawn), "")
@@ -133,14 +135,14 @@ def _patients(outcomes: Outcomes, label: str) -> Grid:
     return Grid(table, labels, {"followup_days": "g"}, caption)
 
 
-def response_parts(found: Findings) -> list[Part]:
+def response_parts(found: Findings, about: str = RESPONSE) -> list[Part]:
     if (fit := found.fits.get(RESPONSE)) is None:
         return []
     looks = (
         pictures(found.response_state) if fit.subject.sequential and found.response_state else []
     )
-    parts = illustrated(_exact(fit), looks + pictures(fit, about=RESPONSE))
-    return found.words.plain(with_captions(parts, RESPONSE))
+    parts = illustrated(_exact(fit), looks + pictures(fit, about=about))
+    return found.words.plain(with_captions(parts, about))
 
 
 def _monitoring(found: Findings) -> list[Part]:
@@ -158,9 +160,24 @@ def _warned(found: Findings, part: str, parts: list[Part]) -> list[Part]:
     return [*as_text(found.heard[part], warnings=True), *parts]
 
 
-def _each(results: dict[str, Result]) -> list[Part]:
-    shown = (named(n, r, drawn=not isinstance(r, ProportionResult)) for n, r in results.items())
-    return [part for each in shown for part in each]
+def _endpoints(found: Findings) -> list[Part]:
+    """An endpoint with no patient yet gets a mention, in place of tables with nothing in them."""
+    parts: list[Part] = []
+    empty = []
+    for name, result in found.endpoints.items():
+        sizes = result.groups if isinstance(result, TimeToEventResult) else result.table
+        if "patients" in sizes and not sizes["patients"].any():
+            empty.append(own_title(result) or as_title(name))
+        else:
+            parts += named(name, result, drawn=not isinstance(result, ProportionResult))
+    if not empty:
+        return _warned(found, "endpoints", parts)
+    said = f"These endpoints have no patient with an outcome yet: {'; '.join(empty)}."
+    if parts or found.recommendation is None or found.recommendation.phase != "dose_finding":
+        return _warned(found, "endpoints", [Text(said), *parts])
+    if all(at_the_mtd(found.trial.endpoint[name].where) for name in found.endpoints):
+        return [Text(f"{said} They are judged at the MTD, and dose finding has not yet fixed it.")]
+    return _warned(found, "endpoints", [Text(said)])
 
 
 def _summaries(found: Findings) -> list[Part]:

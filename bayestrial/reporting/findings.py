@@ -1,5 +1,6 @@
 """Everything that a report on a trial with patients computes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, cast
@@ -126,6 +127,11 @@ class Findings:
                 g.patients for g in self.basket.rule.groups.values()
             )
         return state is not None and state.ended
+
+
+def at_the_mtd(where: Mapping[str, Any]) -> bool:
+    """Whether a section takes only patients who had the MTD."""
+    return str(where.get("dose")).casefold() == "mtd"
 
 
 def merged_pathways(

@@ -24,6 +24,7 @@ _CHANGES = {
     "response": "one more response",
     "no_response": "one response fewer",
 }
+_BY_COUNTS = "The design sets the next dose by a rule on the counts of DLTs, not by the estimates."
 _HOLDERS = {
     "pending": "The next dose is not decided until the pending outcomes are in.",
     "hold": "A hold or a decision of the committee sets this dose, and the estimates do not.",
@@ -62,7 +63,7 @@ def dose_firmness(found: Findings, doses: DoseSummary) -> list[Text]:
         grounds += _outcomes(fragility, what, doses) * bool(fragility and fragility.fewest == 1)
     else:
         lead = _verdict(study, fragility, what, on_priors, _chances(doses), at)
-        grounds += ["The design sets it by a fixed rule, from the counts."] * (not on_priors)
+        grounds += [_BY_COUNTS] * (not on_priors)
         grounds += _outcomes(fragility, what, doses)
     if on_priors and (study.prior_matters or study.held_by == "data"):
         grounds += _priors(study, doses)
@@ -117,7 +118,11 @@ def _likeliest(doses: DoseSummary, at: int | None) -> list[str]:
     )
     order = np.argsort(-chances, kind="stable").tolist()
     others = [each for each in order if each != at and chances[each] >= 0.1][:2]
-    rivals = listed(f"{whole_percent(chances[each])} for {name(each)}" for each in others)
+    untried = doses.rates.patients.to_numpy() == 0
+    rivals = listed(
+        f"{whole_percent(chances[each])} for {name(each)}{' (untried)' * int(untried[each])}"
+        for each in others
+    )
     return [f"{said}, against {rivals}." if rivals else f"{said}."]
 
 
@@ -138,9 +143,11 @@ def _outcomes(fragility: Fragility | None, what: str, doses: DoseSummary) -> lis
         if change["change"] in _CHANGES:
             name = doses.words.value(change["dose"])
             moves.setdefault(name, {})[_CHANGES[change["change"]]] = None
-    each = [f"{name} with {either(list(changes))}" for name, changes in moves.items()]
-    detail = f": the design could have given {', or '.join(each)}" if each else ""
-    return [f"A different outcome in just one patient could have changed {what}{detail}."]
+    each = [
+        f"Had there been {either(list(changes))}, the design could have given {name}."
+        for name, changes in moves.items()
+    ]
+    return [f"A different outcome in just one patient could have changed {what}.", *each]
 
 
 def _priors(study: Study, doses: DoseSummary) -> list[str]:

@@ -111,10 +111,13 @@ def _on_doses(found: Findings, news: Sequence[str]) -> tuple[list[Part], list[Pa
         elsewhere = (*advice.data.conduct.remarks, *past)
         remarks = [remark for remark in advice.remarks() if not remark.startswith(elsewhere)]
     others = [standing.safety_sentence(found)] if found.monitors else []
+    response = []
     if found.basket is not None:
-        others.append(say(found.basket.reason))
+        response.append(say(found.basket.reason))
     elif found.responses is not None:
-        others.append(f"{standing.response_estimate(found)} {standing.response_verdict(found)}")
+        response.append(f"{standing.response_estimate(found)} {standing.response_verdict(found)}")
+    if not found.finished:  # once it has, the response is a main result
+        others, response = others + response, []
     spare: list[Part] = [Text(text.strip()) for text in others]
     spare += [Text(say(remark)) for remark in [*remarks, *_undated(found)]]
     parts = [
@@ -123,6 +126,7 @@ def _on_doses(found: Findings, news: Sequence[str]) -> tuple[list[Part], list[Pa
         doses.note(),
         Beside(doses.curve(), [Heading(_HOW_FIRM), *dose_firmness(found, doses)]),
         *section("What the next outcomes would lead to", next_outcomes(found)),
+        *section("The response to treatment", [Text(text.strip()) for text in response]),
         *section("Also to note", spare),
     ]
     return parts, spare
@@ -143,7 +147,7 @@ def _on_rules(found: Findings, news: Sequence[str]) -> tuple[list[Part], list[Pa
     leads = ["No patient may be treated while that hold stands."] * bool(holds)
     evidence: list[Part] = []
     if found.basket is not None:
-        leads.append(say(found.basket.reason))
+        leads += [say(found.basket.reason), *standing.response_pending(found.basket.data)]
         evidence += [standing.basket_table(found.basket), *_small(found.basket)]
     elif found.responses is not None:
         verdict, estimate = standing.response_verdict(found), standing.response_estimate(found)

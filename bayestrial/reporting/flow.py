@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayestrial.reporting.document import Part, Picture
-from bayestrial.reporting.findings import Findings
+from bayestrial.reporting.findings import Findings, at_the_mtd
 from bayestrial.reporting.first_page import size
 from bayestrial.reporting.pictures import style
 from bayestrial.reporting.plots import sketch
@@ -53,13 +53,13 @@ def _branches(found: Findings) -> Iterator[Branch]:
         yield Branch("Dose-limiting toxicity (DLT)", left, len(known), outcome, "no dose recorded")
     if (counts := found.responses) is not None and found.trial.response is not None:
         where = found.trial.response.where
-        at_mtd = {key: str(value).casefold() for key, value in where.items()} == {"dose": "mtd"}
+        at_mtd = len(where) == 1 and at_the_mtd(where)
         left = {"response pending": list(counts.pending)}
         outside = "outside the analysis, or " * bool(where)
         if at_mtd and data is not None:
             everyone, mtd = (*data.patients, *data.unlisted), found.data.state.mtd
             others = [p.name for p in everyone if p.position != mtd or p.given is not None]
-            left, outside = {"treated at another dose than the MTD": others} | left, ""
+            left, outside = {"not treated at the MTD": others} | left, ""
         outcome = f"{counts.events} responded"
         yield Branch("Response", left, counts.patients, outcome, f"{outside}not evaluable")
     for name, status in found.monitors.items():

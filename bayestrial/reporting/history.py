@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayestrial.data.spaces import NO_DOSE
+from bayestrial.decisions.gates import COMMITTEE
 from bayestrial.designs.history import cohorts_of
 from bayestrial.designs.past import past_advice
 from bayestrial.reporting.document import Part
@@ -44,7 +45,8 @@ def _done(trial: TrialFile, event: Amendment | Decision) -> str:
 
     def name(dose: Any) -> str:
         if design is None or any(dose == gate.needs for gate in design.gate):
-            return words.names(f"the dose that needs {dose}")
+            needs = "the committee" if dose == COMMITTEE else f"the rule [{dose}]"
+            return words.say(f"the dose that needs {needs}")
         return words.dose(design.position(dose))
 
     acts = []

@@ -109,7 +109,7 @@ def _with_patients(
         fits |= {_titled(name, title): fit for title, fit in each.fits.items()}
     if pooled := _pooled(data, options):
         pages.append(pooled_page(pooled, found))
-        parts += section("The pooled response", response_parts(pooled))
+        parts += section("The pooled response", response_parts(pooled, "The pooled response"))
         fits["The pooled response"] = pooled.fits[RESPONSE]
     return kind, pages, parts, fits, everything
 

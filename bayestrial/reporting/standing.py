@@ -2,10 +2,11 @@
 
 import pandas as pd
 
+from bayestrial.data.events import Counts
 from bayestrial.inference.response_fit import exact_figures
 from bayestrial.monitoring.status import Status
 from bayestrial.reporting.dose_summary import interval
-from bayestrial.reporting.findings import Findings
+from bayestrial.reporting.findings import Findings, at_the_mtd
 from bayestrial.reporting.sections import as_title
 from bayestrial.reporting.vocabulary import spoken
 from bayestrial.response.basket_state import BasketState
@@ -18,7 +19,7 @@ def response_estimate(found: Findings) -> str:
     rule, counts, level = found.trial.response, found.responses, found.options.level
     assert rule is not None and counts is not None
     figures = exact_figures(rule, counts, level)
-    where = " at the MTD" * (str(rule.where.get("dose")).casefold() == "mtd")
+    where = " at the MTD" * at_the_mtd(rule.where)
     said = (
         f"Of {plural(counts.patients, 'patient')} assessed{where}, {counts.events or 'none'} "
         f"responded. The response rate is estimated at {whole_percent(figures['exact_mean'])} "
@@ -28,8 +29,12 @@ def response_estimate(found: Findings) -> str:
     if rule.threshold is not None:
         chance = whole_percent(figures["p_above"], getattr(rule, "certainty", None))
         said += f", and the chance that it is above {percent(rule.threshold)} is {chance}"
-    pending = f" The response is pending in {len(counts.pending)} more." * bool(counts.pending)
-    return f"{said}.{pending}"
+    return " ".join([f"{said}.", *response_pending(counts)])
+
+
+def response_pending(counts: Counts) -> list[str]:
+    more = plural(len(counts.pending), "more patient")
+    return [f"The response is pending in {more}."] * bool(counts.pending)
 
 
 def response_verdict(found: Findings) -> str:
@@ -94,16 +99,26 @@ def safety_table(found: Findings) -> Grid:
             as_title(name),
             status.patients,
             status.events,
+            status.exposure_years,
             len(status.pending),
             rule_standing(status).capitalize(),
             "" if status.open_crossings else status.nearness(),
         )
         for name, status in found.monitors.items()
     ]
-    frame = pd.DataFrame(rows, columns=["rule", "patients", "events", "pending", "state", "near"])
-    frame = frame.drop(columns=[name for name in ("pending", "near") if not frame[name].any()])
-    labels = {"rule": "Safety rule", "state": "Status", "near": "How near it is"}
-    return Grid(frame, labels, caption="Where each safety rule stands")
+    frame = pd.DataFrame(
+        rows, columns=["rule", "patients", "events", "years", "pending", "state", "near"]
+    )
+    frame = frame.drop(
+        columns=[name for name in ("years", "pending", "near") if not frame[name].any()]
+    )
+    labels = {
+        "rule": "Safety rule",
+        "years": "Patient-years",
+        "state": "Status",
+        "near": "How near it is",
+    }
+    return Grid(frame, labels, {"years": ".1f"}, "Where each safety rule stands")
 
 
 def safety_verdict(found: Findings) -> str:

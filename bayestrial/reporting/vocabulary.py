@@ -13,7 +13,7 @@ from bayestrial.data.spaces import NO_DOSE
 from bayestrial.designs.base import Design
 from bayestrial.designs.recommendation import dose_label
 from bayestrial.reporting.document import Part, Picture
-from bayestrial.reporting.notation import in_percent, in_words
+from bayestrial.reporting.percentages import in_percent
 from bayestrial.reporting.pictures import style
 from bayestrial.results import Grid, Text
 from bayestrial.text import listed
@@ -22,13 +22,7 @@ from bayestrial.trial.labels import by_position
 
 _ABBREVIATIONS = {"dlt", "gvhd", "nrm", "trm", "pfs", "os", "auc", "pk", "sae", "cmv", "hiv"}
 _MONTHS = "January February March April May June July August September October November December"
-_SECTIONS = {
-    r"(?<=afety rule )\[monitor\.([^\]]+)\]": "for {}",
-    r"the rule of \[summary\.([^\]]+)\]": "the rule on {}",
-    r"(?:\[|(?<=needs ))summary\.(\w+)\]?": "the rule on {}",
-    r"(?<=looks of )\[(response)\]": "the {} rule",
-    r" under \[(monitor)\]": "",
-}
+_SECTION = r"\[(?P<kind>monitor|summary)\.(?P<name>[^\]]+)\]"  # as in "the rule [monitor.harm]"
 
 
 def capital(text: str) -> str:
@@ -53,14 +47,16 @@ def either(items: Sequence[object]) -> str:
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """A trial's own words for the doses of one design."""
+    """A trial's own words for the doses of one design. `verbatim` text is never changed."""
 
     design: Design | None = None
     labels: Mapping[int, str] = field(default_factory=dict)
+    verbatim: Sequence[str] = ()
 
     @classmethod
     def of(cls, trial: TrialFile, design: Design | None) -> Self:
-        return cls(design, by_position(trial.dose_labels, design) if design else {})
+        labels = by_position(trial.dose_labels, design) if design else {}
+        return cls(design, labels, _own_text(trial, design))
 
     def dose(self, position: int) -> str:
         """A dose in a sentence: its label, or else as in "12 Gy" and "dose -1"."""
@@ -96,48 +92,43 @@ class Vocabulary:
 
     @cached_property
     def _mentions(self) -> re.Pattern[str]:
-        """One dose by its name, unless it opens a list of them."""
-        if self.design is None:
-            return re.compile("(?!)")
-        each = "|".join(re.escape(str(dose)) for dose in self.design.doses)
-        unit = re.escape(f" {self.design.unit}") if self.design.unit else ""
-        end = r"(?![\w+/%]|\.\d)"
-        return re.compile(
-            rf"\b[Dd]ose ({each}){unit}{end}(?!(?:, | or | and | to )(?:{each}){end})"
-        )
+        """The user's own text, a section, or one dose by its name unless it opens a list."""
+        own = sorted(self.verbatim, key=len, reverse=True)
+        named = _SECTION
+        if self.design is not None:
+            each = "|".join(re.escape(str(dose)) for dose in self.design.doses)
+            unit = re.escape(f" {self.design.unit}") if self.design.unit else ""
+            end = r"(?![\w+/%]|\.\d)"
+            named += (
+                rf"|\b[Dd]ose (?P<dose>{each}){unit}{end}(?!(?:, | or | and | to )(?:{each}){end})"
+            )
+        # Text that is no more than a dose's name cannot be told from our own mention of that dose.
+        kept = [re.escape(t) for t in own if re.search(named, t) and not re.fullmatch(named, t)]
+        return re.compile("|".join([*kept, named]))
 
     def _named(self, found: re.Match[str]) -> str:
-        assert self.design is not None
-        name = self.dose([str(dose) for dose in self.design.doses].index(found[1]))
+        if found["kind"]:
+            return f"{'for' if found['kind'] == 'monitor' else 'on'} {spoken(found['name'])}"
+        if self.design is None or found["dose"] is None:
+            return found[0]
+        name = self.dose([str(dose) for dose in self.design.doses].index(found["dose"]))
         return capital(name) if found[0].startswith("D") else name
 
-    def names(self, text: str) -> str:
-        """`text` with the doses and the sections of the trial file called by their names."""
-        for pattern, words in _SECTIONS.items():
-            text = re.sub(pattern, partial(_section, words), text)
+    def say(self, text: str) -> str:
+        """`text` with the trial's doses and sections called by their names."""
         return self._mentions.sub(self._named, text)
 
-    def say(self, text: str) -> str:
-        """The same, with probabilities in words and proportions as percentages."""
-        scale = (self.design.doses, self.design.unit) if self.design else ()
-        return self.names(in_words(text, *scale))
-
     def labelled(self, parts: Sequence[Part]) -> list[Part]:
-        """Parts for a statistician: the doses have their labels, and figures stay as they are.
-
-        The sentence that leads each result is for any reader.
-        """
-        leads = (isinstance(part, Text) and part.tone == "lead" for part in parts)
-        pairs = zip(parts, leads, strict=True)
-        return [self._part(part, self.say if lead else self.names) for part, lead in pairs]
+        """Parts for a statistician: the doses have their labels, and figures stay as they are."""
+        return [self._part(part) for part in parts]
 
     def plain(self, parts: Sequence[Part]) -> list[Part]:
         """Parts for a clinician, in whose tables every mean and interval is of a rate."""
-        return [self._part(in_percent(p) if isinstance(p, Grid) else p, self.say) for p in parts]
+        return self.labelled([in_percent(p) if isinstance(p, Grid) else p for p in parts])
 
-    def _part(self, part: Part, say: Callable[[str], str]) -> Part:
+    def _part(self, part: Part) -> Part:
         if isinstance(part, Text):
-            return replace(part, text=say(part.text))
+            return replace(part, text=self.say(part.text))
         if isinstance(part, Picture):
             return replace(part, draw=partial(self._ticks, part.draw))
         if not isinstance(part, Grid):
@@ -145,12 +136,14 @@ class Vocabulary:
         frame = part.frame
         if self.labels and "dose" in frame:
             frame = frame.assign(dose=frame["dose"].map(self.cell))
+        if "then" in frame and "given" in frame:  # the single changes that move a decision
+            frame = frame.assign(given=frame.given.map(self.cell), then=frame.then.map(self.say))
         labels = dict(part.labels)
         if self.labels:
             heads = zip(frame.columns, part.header(), strict=True)
-            labels |= {name: new for name, head in heads if (new := self.names(head)) != head}
+            labels |= {name: new for name, head in heads if (new := self.say(head)) != head}
             labels["dose"] = "Dose"
-        return replace(part, frame=frame, labels=labels, caption=say(part.caption))
+        return replace(part, frame=frame, labels=labels, caption=self.say(part.caption))
 
     def _ticks(self, draw: Callable[[], Figure]) -> Figure:
         """A picture with the labels along each axis of doses that has room for them."""
@@ -166,5 +159,9 @@ class Vocabulary:
         return figure
 
 
-def _section(words: str, found: re.Match[str]) -> str:
-    return words.format(spoken(found[1]))
+def _own_text(trial: TrialFile, design: Design | None) -> tuple[str, ...]:
+    """What the trial file says in the user's words, as our sentences and captions quote it."""
+    reasons = [event.when_and_why() for event in (*trial.decision, *trial.amendment)]
+    actions = [f"action: {r.action.rstrip('.')}" for r in trial.monitor.values() if r.action]
+    titles = [each.title or "" for each in (*trial.endpoint.values(), *trial.summary.values())]
+    return (*reasons, *actions, *titles, *(design.scenarios if design else ()))

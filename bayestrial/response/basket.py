@@ -17,7 +17,7 @@ from bayestrial.priors import Normal
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.boundary import Boundary
 from bayestrial.spec import Patients, Probability, Rate, Spec
-from bayestrial.text import listed, plural
+from bayestrial.text import listed, percent, plural
 
 Threshold = Annotated[float, Field(ge=0.001, le=0.999)]
 USUAL_GAIN = 0.2
@@ -222,14 +222,19 @@ class Basket(ResponseRule):
         return [*self.model.prior_settings(), *priors]
 
     def terms(self) -> list[str]:
-        own = [f"{g.threshold:g} for {name}" for name, g in self.groups.items() if g.threshold]
+        own = [
+            f"{percent(g.threshold)} for {name}" for name, g in self.groups.items() if g.threshold
+        ]
         sentences = []
         if self.certainty is not None:
             sentences.append(
-                f"A group succeeds if P(its rate > {self.threshold:g}) is above {self.certainty:g}."
+                f"A group succeeds if the probability that its response rate exceeds "
+                f"{percent(self.threshold)} is above {percent(self.certainty)}."
             )
         if own:
-            sentences.append(f"In place of {self.threshold:g}, the threshold is {listed(own, 50)}.")
+            sentences.append(
+                f"In place of {percent(self.threshold)}, the threshold is {listed(own, 50)}."
+            )
         if self.sizes:
             sizes = listed((f"{size} in {name}" for name, size in self.sizes.items()), 50)
             sentences.append(f"The planned numbers of evaluable patients are {sizes}.")

@@ -136,9 +136,11 @@ class BasketState(Result):
             f"{listed(met, EVERY)}{', and in no other group' * int(unmet)}" if met else "no group"
         )
         start = "The" if self.complete else "So far, the"
+        limits = set(rule.limits(self.names))
+        limit = percent(limits.pop()) if len(limits) == 1 else "the group's threshold"
         return (
-            f"{start} rule for success, {self._tail} above {rule.certainty:g}, is met in {where}. "
-            + seen
+            f"{start} rule for success is met in {where}. It needs a probability above "
+            f"{percent(rule.certainty)} that the response rate exceeds {limit}. In all, {seen}"
         )
 
     @property

@@ -14,6 +14,7 @@ from bayestrial.response.boundary import Boundary
 from bayestrial.response.search import Aims, most_powerful
 from bayestrial.response.sequential import MonitoredRule
 from bayestrial.spec import Positive
+from bayestrial.text import percent
 
 GRID = np.arange(1, 101) / 100
 
@@ -78,7 +79,8 @@ class BOP2(MonitoredRule):
         (certainty, exponent), size = self.constants().values(), self.schedule()[-1]
         sentences = [
             name,
-            f"At a look with n patients it stops for futility if P(rate > {self.null_rate:g}) is "
+            f"At a look with n patients it stops for futility if the probability that the "
+            f"response rate exceeds {percent(self.null_rate)} is "
             f"below {certainty:g} (n/{size})^{exponent:g}, and it succeeds if it passes the last "
             f"look, at {size}.",
         ]
@@ -89,8 +91,8 @@ class BOP2(MonitoredRule):
             )
         if None in (self.certainty, self.futility_exponent):
             sentences.append(
-                f"These cut-offs give the most power at a rate of {self.alternative_rate:g} with a "
-                f"type I error of at most {self.alpha:g}."
+                "These cut-offs give the most power at a rate of "
+                f"{percent(self.alternative_rate)} with a type I error of at most {self.alpha:g}."
             )
         return sentences
 

@@ -10,7 +10,7 @@ from bayestrial.response.boundary import ROUNDING, Boundary
 from bayestrial.response.sequential import SequentialRule
 from bayestrial.response.state import BOUND_LABELS, bounds_table
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.text import rounded
+from bayestrial.text import percent, rounded
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,8 +84,8 @@ class ResponseDesign(Result):
             *(Text(warning, "warning") for warning in self.warnings),
             Text(
                 f"The exact type I error is {rounded(self.type_1_error, '.4f')}, and the power is "
-                f"{rounded(self.power, '.4f')}. At a true rate of {null:g}, the trial stops early "
-                f"with probability {rounded(self.p_early_stop, '.3f')} and treats "
+                f"{rounded(self.power, '.4f')}. At a true rate of {percent(null)}, the trial "
+                f"stops early with probability {rounded(self.p_early_stop, '.1%')} and treats "
                 f"{rounded(self.expected_patients, '.1f')} patients on average."
             ),
             Grid(self._looks, labels, caption="The looks, by evaluable patients"),

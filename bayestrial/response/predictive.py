@@ -14,6 +14,7 @@ from bayestrial.response.boundary import ROUNDING, Boundary
 from bayestrial.response.search import Aims, most_powerful
 from bayestrial.response.sequential import MonitoredRule, Size
 from bayestrial.spec import Probability
+from bayestrial.text import percent
 
 CERTAINTIES = np.arange(500, 1000) / 1000
 FUTILITIES = np.arange(1, 501) / 1000
@@ -107,19 +108,22 @@ class PredictiveProbability(MonitoredRule):
         if not self.decides:
             return [name, "Its boundary is found once its size is known."]
         size, certainty, futility = self.constants().values()
-        early = f", and for success if it is above {self.efficacy:g}" if self.efficacy else ""
+        early = (
+            f", and for success if it is above {percent(self.efficacy, 6)}" if self.efficacy else ""
+        )
         sentences = [
             name,
-            f"Success at {size} patients is that P(rate > {self.null_rate:g}) is above "
-            f"{certainty:g}. At each earlier look it stops for futility if the predictive "
-            f"probability of that is below {futility:g}{early}.",
+            f"It succeeds at {size} patients if the probability that the response rate exceeds "
+            f"{percent(self.null_rate)} is above "
+            f"{percent(certainty, 6)}. At each earlier look it stops for futility if the "
+            f"predictive probability of that is below {percent(futility, 6)}{early}.",
         ]
         if self.stated_size is None:
             sentences.append(f"This is the least size with {self.aims}.")
         elif self._searches:
             sentences.append(
-                f"These cut-offs give the most power at a rate of {self.alternative_rate:g} with a "
-                f"type I error of at most {self.alpha:g}."
+                "These cut-offs give the most power at a rate of "
+                f"{percent(self.alternative_rate)} with a type I error of at most {self.alpha:g}."
             )
         return sentences
 

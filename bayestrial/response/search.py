@@ -7,6 +7,7 @@ import numpy as np
 
 from bayestrial.numerics import Array, binomial, distinct_rows
 from bayestrial.response.boundary import ROUNDING, crossings, success_bounds
+from bayestrial.text import percent
 
 
 class Aims(NamedTuple):
@@ -26,9 +27,9 @@ class Aims(NamedTuple):
         return bool(power >= self.power - 1e-9)
 
     def __str__(self) -> str:
-        error = f"a type I error of at most {self.alpha:g} at a rate of {self.null_rate:g}"
+        error = f"a type I error of at most {self.alpha:g} at a rate of {percent(self.null_rate)}"
         power = f"a power of {self.power:g}" if self.power else "any power"
-        return f"{error} and {power} at {self.alternative_rate:g}"
+        return f"{error} and {power} at {percent(self.alternative_rate)}"
 
 
 def most_powerful(

@@ -12,7 +12,7 @@ from bayestrial.priors import Beta, BetaPrior
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.boundary import Boundary
 from bayestrial.spec import Probability
-from bayestrial.text import plural
+from bayestrial.text import percent, plural
 
 
 class Response(ResponseRule):
@@ -63,13 +63,15 @@ class Response(ResponseRule):
     def terms(self) -> list[str]:
         if self.certainty is None:
             return []
-        sentences = [f"Success is that P(rate > {self.threshold:g}) is above {self.certainty:g}."]
+        assert self.threshold is not None
+        sentences = [
+            "The rule for success is met if the probability that the response rate exceeds "
+            f"{percent(self.threshold)} is above {percent(self.certainty)}."
+        ]
         if self.max_patients is not None:
             needed = self.responders_needed
             count = "no number of responders" if needed is None else f"{needed} or more responders"
-            sentences.append(
-                f"Among {plural(self.max_patients, 'patient')}, that is met by {count}."
-            )
+            sentences.append(f"Among {plural(self.max_patients, 'patient')}, it is met by {count}.")
         return sentences
 
     def verdict(self, data: Counts) -> tuple[bool | None, float | None]:

@@ -81,8 +81,9 @@ class BasketSensitivity(Result):
         if rows.success.isna().all():
             widest = rows.iloc[int((rows.most - rows.least).argmax())]
             return (
-                f"Under {count}, P(rate > threshold) moves most in {widest.group}, from "
-                f"{rounded(widest.least, '.3f')} to {rounded(widest.most, '.3f')}."
+                f"Under {count}, the chance of beating the threshold moves most in "
+                f"{widest.group}, from {rounded(widest.least, '.1%')} to "
+                f"{rounded(widest.most, '.1%')}."
             )
         moved = rows.successes != rows.success.eq(True) * len(self.priors)
         moved |= rows.group.isin([point["group"] for point in self.tipping_points])

@@ -27,7 +27,7 @@ from bayestrial.response.single import Response
 from bayestrial.response.state import CLAUSES
 from bayestrial.robustness.case import Case, Holder, effective_size
 from bayestrial.robustness.fragility import Change, Fragility
-from bayestrial.text import listed
+from bayestrial.text import listed, percent
 
 Edits = Mapping[int, bool | None]  # by a patient's place, their new outcome; None leaves them out
 
@@ -184,10 +184,7 @@ class ResponseCase(RuleCase):
         return bool(self.subject.succeeds(np.array(self.data.events), self.data.patients))
 
     def says(self, decision: bool) -> str:
-        rule = self.subject
-        return (
-            f"P(rate > {rule.threshold:g}) is {'' if decision else 'not '}above {rule.certainty:g}"
-        )
+        return f"the rule for success is {'met' if decision else 'not met'}"
 
 
 @dataclass(frozen=True)
@@ -242,8 +239,9 @@ class QuestionCase(RateCase):
 
     def says(self, decision: bool) -> str:
         question = self.subject
-        tail = f"P({question.name} > {question.limit:g})"
-        return f"{tail} is {'' if decision else 'not '}above {question.certainty:.3g}"
+        assert question.limit is not None and question.certainty is not None
+        tail = f"the chance that {question.name} exceeds {question.limit:g}"
+        return f"{tail} is {'' if decision else 'not '}above {percent(question.certainty, 3)}"
 
     @abstractmethod
     def _quantiles(self, after: Any, probabilities: Array) -> Array: ...

@@ -97,7 +97,7 @@ def _how_likely(found: Findings) -> str:
         return ""
     return (
         f"Under the trial's own prior, the chance that this dose's DLT rate is the nearest to "
-        f"{case.subject.target:g} is {chance(found.own['p_mtd'][found.focus])}."
+        f"{percent(case.subject.target)} is {chance(found.own['p_mtd'][found.focus])}."
     )
 
 
@@ -144,7 +144,9 @@ def _range(found: Findings) -> str:
     values = [row.figures[key] for row in found.tried]
     if len(found.case.doses):
         values = [by_dose[found.focus] for by_dose in values]
-    name = f"the posterior mean of {what}" if key == "mean" else f"P({what} > {limit:.3g})"
+    name = f"the posterior mean of {what}"
+    if key != "mean":
+        name = f"the probability that {what} exceeds {limit:.3g}"
     return f"Under these priors, {name} runs from {rounded(min(values))} to {rounded(max(values))}."
 
 
@@ -160,12 +162,13 @@ def _priors(found: Findings) -> str:
     present = case.model.prior_settings()
     sentences = [
         along.sentence(
-            present[along.setting], case.says, f"prior {along.setting.replace('_', ' ')}"
+            present[along.setting], case.says, f"prior {along.setting.replace('_', ' ')}", index > 0
         )
-        for along in found.stretches
+        for index, along in enumerate(found.stretches)
     ]
     if len(found.grid) != 1 or not sentences or any(row.name for row in rows):
-        agree = f"{len(rows) - len(found.dissenting(rows))} of {plural(len(rows), 'prior')}"
+        agree = f"{len(rows) - len(found.dissenting(rows))} of the {plural(len(rows), 'prior')}"
+        agree = agree if found.dissenting(rows) else "every prior"
         sentences.append(f"Under {agree} in the table, {case.says(case.decision())}.")
     sentences.append(_best_dissent(found, rows))
     if case.other_curves() and not found.skeletons and not _varies_the_skeleton(found):

@@ -200,6 +200,7 @@ def _paths(found: Findings) -> list[Block]:
     ]
     frame = pd.DataFrame(rows[:MOST_PATHS], columns=["after", "from", "to", "chance", "under"])
     caption = "Where the pathways first change, with the chance of getting there"
+    caption += "; N is a patient with no DLT, and T a patient with one"
     if any("(" in row[0] for row in rows):
         caption += "; pending patients are in brackets"
     if len(rows) > MOST_PATHS:

@@ -25,7 +25,9 @@ class Stretches:
             for edge, (below, above) in zip(self.edges[1:], pairwise(self.decisions), strict=False)
         ]
 
-    def sentence(self, present: float, says: Callable[[Any], str], name: str) -> str:
+    def sentence(
+        self, present: float, says: Callable[[Any], str], name: str, again: bool = False
+    ) -> str:
         """The stretch that holds `present`, with its ends rounded inwards, and what lies beyond."""
         at = min(max(int(np.searchsorted(self.edges, present)) - 1, 0), len(self.decisions) - 1)
         first, last = at == 0, at == len(self.decisions) - 1
@@ -38,7 +40,7 @@ class Stretches:
             )
             if low < high:
                 break
-        clause = says(self.decisions[at])
+        clause = "the decision is the same" if again else says(self.decisions[at])
         text = f"{clause[0].upper()}{clause[1:]} for any {name} from {low:g} to {high:g}"
         if first and last:
             return f"{text}, the whole range searched."

@@ -13,6 +13,7 @@ from bayestrial.decisions.words import Choice, Words
 from bayestrial.models.dose import Tail
 from bayestrial.numerics import ROUNDING, Array, exceeds, pick
 from bayestrial.rules.base import DoseRule, Part
+from bayestrial.text import percent
 
 _ESTIMATES = {"plugin": "plug-in", "mean": "posterior mean"}
 
@@ -108,8 +109,8 @@ class MostLikelyOnTarget(ReadsTheInterval, Chooser):
         nudge = ROUNDING * np.abs(decisions.estimates.mean - design.target)
         dose = np.where(among, chances - nudge, -1).argmax(axis=1)
         return dose, Words(
-            "{dose:dose} is the most likely to have a DLT rate from {design.interval[0]:g} to "
-            "{design.interval[1]:g}, with a probability of {chance:.3f}",
+            "{dose:dose} is the most likely to have a DLT rate from {design.interval[0]:percent} "
+            "to {design.interval[1]:percent}, with a probability of {chance:.1%}",
             chance=pick(chances, dose),
         )
 
@@ -117,8 +118,8 @@ class MostLikelyOnTarget(ReadsTheInterval, Chooser):
         low, high = design.interval
         return (
             "In place of that choice, the dose given and the MTD are the dose most likely to have "
-            f"a DLT rate from {low:g} to {high:g}, among those that any overdose control and the "
-            "other rules allow. A tie takes the lower dose."
+            f"a DLT rate from {percent(low)} to {percent(high)}, among those that any overdose "
+            "control and the other rules allow. A tie takes the lower dose."
         )
 
 
@@ -144,10 +145,10 @@ class NearestBelow(Chooser):
         )
         found = Choice(
             some,
-            "none is at or below the target {design.target:g}, and {dose:dose} is nearest",
-            "{dose:dose} is the nearest at or below the target {design.target:g}",
+            "none is at or below the target of {design.target:percent}, and {dose:dose} is nearest",
+            "{dose:dose} is the nearest at or below the target of {design.target:percent}",
         )
-        text = "{found}: its {estimate} DLT rate is {rate:.3f}"
+        text = "{found}: its {estimate} DLT rate is {rate:.1%}"
         return dose, Words(text, found=found, estimate=_ESTIMATES[estimate], rate=pick(rates, dose))
 
     def describe(self, design: Setting) -> str:

@@ -11,6 +11,7 @@ from bayestrial.decisions.states import States
 from bayestrial.numerics import Array, by_counts, exceeds
 from bayestrial.rules.base import DoseRule
 from bayestrial.spec import Patients, Probability
+from bayestrial.text import percent
 
 
 class Elimination(DoseRule):
@@ -50,11 +51,14 @@ class Elimination(DoseRule):
         """Nothing: every design keeps out of closed doses, whichever rule closed them."""
 
     def why_closed(self, design: Setting) -> str:
-        return f"P(DLT rate > {self.limit or design.target:g}) there went above {self.certainty:g}"
+        return (
+            "the probability that the DLT rate there exceeds "
+            f"{percent(self.limit or design.target)} went above {percent(self.certainty)}"
+        )
 
     def describe(self, design: Setting) -> str:
         return (
             f"With {self.min_patients} or more patients, a dose and all above it are eliminated if "
-            f"P(DLT rate > {self.limit or design.target:g}) is above {self.certainty:g} under a "
-            "uniform prior."
+            f"the probability that its DLT rate exceeds {percent(self.limit or design.target)} "
+            f"is above {percent(self.certainty)}, under a uniform prior."
         )

@@ -22,7 +22,7 @@ from bayestrial.rules.choosing import (
 from bayestrial.spec import Patients, Probability, Rate
 from bayestrial.text import percent, plural
 
-_AT_LEAST = "= {p:chance{certainty}}, at least {certainty:g}"
+_AT_LEAST = "is {p:chance{certainty}}, which reaches the {certainty:percent} needed"
 
 
 def _informed(design: Setting, states: States, dose: Array) -> Array:
@@ -48,7 +48,10 @@ class OnTarget(ReadsTheInterval, StopRule):
     def verdict(self, design: Setting, states: States, decisions: Decisions) -> Verdict:
         dose = decisions.dose
         chance = pick(chance_within(decisions, design.interval), dose)
-        text = "P(DLT rate at {at:dose} is from {design.interval[0]:g} to {design.interval[1]:g}) "
+        text = (
+            "the probability that the DLT rate at {at:dose} is from {design.interval[0]:percent} "
+            "to {design.interval[1]:percent} "
+        )
         words = Words(text + _AT_LEAST, at=dose, p=chance, certainty=self.certainty)
         met = _informed(design, states, dose) & reaches(chance, self.certainty)
         return Verdict(met, words, chance)
@@ -56,8 +59,8 @@ class OnTarget(ReadsTheInterval, StopRule):
     def condition(self, design: Setting) -> str:
         low, high = design.interval
         return (
-            f"P(DLT rate at the recommended dose is from {low:g} to {high:g}) is at least "
-            f"{self.certainty:g}"
+            f"the probability that the DLT rate at the recommended dose is from {percent(low)} "
+            f"to {percent(high)} is at least {percent(self.certainty)}"
         )
 
 
@@ -107,7 +110,7 @@ class PreciseEnough(StopRule):
     def _clause(self, dose: str) -> str:
         return (
             f"the {percent(self.level)} equal-tailed credible interval of the DLT rate at {dose} "
-            f"lies within {self.within[0]:g} to {self.within[1]:g}"
+            f"lies within {percent(self.within[0])} to {percent(self.within[1])}"
         )
 
     def condition(self, design: Setting) -> str:
@@ -140,15 +143,19 @@ class TopDoseSafe(StopRule):
         chance = 1 - decisions.tails(tail)[:, 0]
         ready = (states.patients - states.followed)[:, design.top] >= self.min_patients
         met = ready & (decisions.dose == design.top) & reaches(chance, self.certainty)
-        text = "the top dose is safe: P(DLT rate at {design.top:dose} is at most {limit:g}) "
+        text = (
+            "the top dose is safe: the probability that the DLT rate at {design.top:dose} is at "
+            "most {limit:percent} "
+        )
         words = Words(text + _AT_LEAST, limit=tail.limit, p=chance, certainty=self.certainty)
         return Verdict(met, words, chance)
 
     def condition(self, design: Setting) -> str:
         return (
             f"the top dose is recommended, has had at least {plural(self.min_patients, 'patient')}"
-            f", and P(its DLT rate is at most {self.limit or design.target:g}) is at least "
-            f"{self.certainty:g}"
+            ", and the probability that its DLT rate is at most "
+            f"{percent(self.limit or design.target)} is at least "
+            f"{percent(self.certainty)}"
         )
 
 

@@ -203,12 +203,14 @@ class Coherence(DoseRule):
             where,
             self.rule,
             self.allowed(design, states),
-            "Coherence: do not go above {last:dose}, with {dlts:#DLT} among {patients} {seen} the "
-            "target. {why}",
+            "The rule of coherence allows no dose above {last:dose}, since {dlts:#DLT} among "
+            "{patients:#patient} {seen} the target. {why}",
             last=states.last,
             patients=patients,
             dlts=dlts,
-            seen="at that dose, above" if self.by == "dose" else "in the last cohort, at or above",
+            seen="at that dose is above"
+            if self.by == "dose"
+            else "in the last cohort is at or above",
         )
 
     def describe(self, design: Setting) -> str:

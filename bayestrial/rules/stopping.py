@@ -16,7 +16,7 @@ from bayestrial.numerics import Array, exceeds
 from bayestrial.priors import Mixture
 from bayestrial.rules.base import StopRule
 from bayestrial.spec import Patients, Probability
-from bayestrial.text import plural
+from bayestrial.text import percent, plural
 
 
 class TooToxic(StopRule):
@@ -72,7 +72,7 @@ class TooToxic(StopRule):
         (tail,) = self.tails(design)
         above = decisions.tails(tail)[:, 0]
         words = Words(
-            "{tail} = {above:chance{certainty}}, above {certainty:g}",
+            "{tail} is {above:chance{certainty}}, above the limit of {certainty:percent}",
             tail=design.tail_name(tail),
             above=above,
             certainty=self.certainty,
@@ -96,7 +96,7 @@ class TooToxic(StopRule):
         return self._fires(design, states, above)[:, None] & watched
 
     def why_closed(self, design: Setting) -> str:
-        return f"{design.tail_name(*self.tails(design))} went above {self.certainty:g}"
+        return f"{design.tail_name(*self.tails(design))} went above {percent(self.certainty)}"
 
     def cautions(self, design: Setting) -> list[str]:
         if not design.model.has_curve or self.min_patients:
@@ -107,8 +107,8 @@ class TooToxic(StopRule):
             return []
         return [
             f"Before any data, {design.tail_name(*self.tails(design))} is already above "
-            f"{self.certainty:g}, so the prior alone can fire the rule too_toxic. Check the prior, "
-            "or give the rule min_patients."
+            f"{percent(self.certainty)}, so the prior alone can fire the rule too_toxic. Check "
+            "the prior, or give the rule min_patients."
         ]
 
     def describe(self, design: Setting) -> str:
@@ -122,7 +122,9 @@ class TooToxic(StopRule):
         how = ", by the normal approximation," * (self.method == "normal")
         needed = self.min_patients or int(not design.model.has_curve)
         once = f", with at least {plural(needed, 'patient')} at that dose" * bool(needed)
-        return f"{design.tail_name(*self.tails(design))}{how} is above {self.certainty:g}{once}"
+        return (
+            f"{design.tail_name(*self.tails(design))}{how} is above {percent(self.certainty)}{once}"
+        )
 
 
 class EnoughAtDose(StopRule):
@@ -150,7 +152,7 @@ class EnoughAtDose(StopRule):
         dose = decisions.dose
         patients = states.at(dose)[0]
         words = Words(
-            "{at:dose} is recommended and has had {patients:#patient}; {enough} are enough",
+            "{at:dose} is recommended and has had {patients:#patient}, and {enough} are enough",
             at=dose,
             patients=patients,
             enough=self.patients,

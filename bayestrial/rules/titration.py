@@ -13,8 +13,8 @@ from bayestrial.rules.base import DoseRule
 
 _UP = "Titration: no patient has had a DLT, so go up one dose, to {dose:dose}."
 _FILL = (
-    "Titration has ended with {dlts:#DLT} among {patients} at {dose:dose}, so bring that dose up "
-    "to {design.cohort_size} patients."
+    "Titration has ended with {dlts:#DLT} among {patients:#patient} at {dose:dose}, so that dose "
+    "is brought up to {design.cohort_size} patients."
 )
 
 

@@ -13,7 +13,7 @@ from bayestrial.estimators.binomial import Test
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.sizing.power import Power
 from bayestrial.sizing.proportion import OneSided, intervals, ruling_out
-from bayestrial.text import plural, rounded
+from bayestrial.text import percent, plural, rounded
 
 _TESTS: dict[Test, str] = {"chi_square": "chi-square", "exact": "exact binomial"}
 _INTERVALS = {"exact": "Clopper-Pearson", "wilson": "Wilson", "wald": "Wald"}
@@ -120,14 +120,15 @@ class SampleSize(Result):
         if self.tests is None:
             return []
         section, first = self.section, self.tests.iloc[0]
+        assert section.alternative_rate is not None
         normal = section.test == "chi_square"
         power = first["normal_power" if normal else "exact_power"]
         side = "least" if first["null_rate"] < section.alternative_rate else "most"
         lead = (
             f"With {plural(first['patients'], 'patient')}, the one-sided {_TESTS[section.test]} "
             f"test at alpha {section.alpha:g} has {rounded(power, '.1%')} power"
-            f"{' (normal approximation)' * normal} to tell a rate of {section.alternative_rate:g} "
-            f"from {rounded(first['null_rate'], '.4g')}."
+            f"{' (normal approximation)' * normal} to tell a rate of "
+            f"{percent(section.alternative_rate)} from {percent(first['null_rate'])}."
         )
         blocks: list[Block] = [Text(lead, "lead")]
         if first["exact_size"] > section.alpha * (1 + 1e-9):
@@ -156,7 +157,7 @@ class SampleSize(Result):
     def _cohort_blocks(self) -> list[Block]:
         blocks: list[Block] = []
         if self.mix is not None and self.benchmark is not None:
-            text = f"The benchmark, weighted by the mix below, is {rounded(self.benchmark, '.4g')}."
+            text = f"The benchmark, weighted by the mix below, is {percent(self.benchmark)}."
             blocks += [
                 Text(text),
                 Grid(

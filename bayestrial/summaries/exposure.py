@@ -157,4 +157,5 @@ def rule_reason(change: AucChange, rule: Mapping[str, Any]) -> str:
 
 def dose_sentence(rule: Mapping[str, Any]) -> str:
     """The dose that a rule gives once it is met. It is a limit, so it is rounded down."""
-    return f"It gives {rounded(100 * rule['dose_ratio'], '.4g', down=True)}% of the present dose."
+    most = rounded(100 * rule["dose_ratio"], ".4g", down=True)
+    return f"That fall allows a dose of up to {most}% of the present one."

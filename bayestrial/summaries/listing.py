@@ -63,11 +63,11 @@ class Listing(Summary):
             rank = {name: place for place, name in enumerate(in_order(group))}
             frame = frame.sort_values("group", key=lambda names: names.map(rank), kind="stable")
         count = (
-            f"{plural(len(frame), 'row')}, for {frame['patient'].nunique()} of "
+            f"The listing has {plural(len(frame), 'row')}, for {frame['patient'].nunique()} of "
             f"{plural(len(people.patient), 'patient')}."
         )
         if blank := int(frame.isna().to_numpy().sum()):
-            count += f" Missing: {plural(blank, 'cell')}."
+            count += f" A value is missing in {plural(blank, 'cell')}."
         listed = frame.reset_index(drop=True)
         names = {"group": heading(self.by)} if self.by else {}
         return SummaryResult(

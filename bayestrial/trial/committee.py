@@ -14,7 +14,7 @@ from bayestrial.decisions.gates import Gate
 from bayestrial.designs.base import Design
 from bayestrial.designs.history import replay
 from bayestrial.errors import InputError, suggest
-from bayestrial.text import listed
+from bayestrial.text import named_patients
 from bayestrial.trial.events import Decision
 from bayestrial.trial.plan import Plan
 
@@ -107,7 +107,7 @@ def with_chosen_dose(
         seen = {p.name for p in dlts if p.start is None or p.start < latest.date}
     if since := [patient.name for patient in dlts if patient.name not in seen]:
         said = (
-            f"The committee chose {name} on {latest.date}, but the DLT of patient {listed(since)} "
+            f"The committee chose {name} on {latest.date}, but the DLT of {named_patients(since)} "
             "is not shown to have come by then. The design now decides, up to that dose."
         )
         return _at_most(design, replace(data, conduct=conduct), position, said)

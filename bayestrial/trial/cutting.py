@@ -15,7 +15,7 @@ from bayestrial.data.timing import Timing
 from bayestrial.designs.base import Design
 from bayestrial.designs.reading import START_COLUMNS, dose_columns
 from bayestrial.errors import InputError
-from bayestrial.text import listed, plural
+from bayestrial.text import listed, named_patients, plural
 
 
 def as_date(given: datetime.date | str | None, name: str = "as-of") -> datetime.date | None:
@@ -217,7 +217,7 @@ class _Cutter:
 def held_back_warning(cut: Cut) -> str:
     """What a reader must know when the cut hides a recorded event."""
     events = [
-        f"{'a DLT' if column == 'dlt' else column.replace('_', ' ')} for patient {listed(names)}"
+        f"{'a DLT' if column == 'dlt' else column.replace('_', ' ')} for {named_patients(names)}"
         for column, names in cut.held_back.items()
     ]
     columns = listed(f"{column}_date" for column in cut.held_back)
@@ -244,8 +244,8 @@ def misdated(table: Table | None, design: Design | None) -> Iterator[str]:
         }
         for when, rows in faults.items():
             if (had & rows).any():
-                names = listed(table.patients()[had & rows])
-                yield f"A DLT is dated {when}, for patient {names}. It still counts."
+                names = named_patients(table.patients()[had & rows])
+                yield f"A DLT is dated {when}, for {names}. It still counts."
 
 
 def with_windows(timings: Sequence[Timing], windows: Mapping[str, float]) -> list[Timing]:

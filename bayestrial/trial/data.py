@@ -109,8 +109,8 @@ class TrialData(Record):
         """Each of these descriptive tables that has data."""
         if self.cut is not None and summaries:
             self.cut.whole.warn(
-                "the descriptive tables show each column that no rule or endpoint dates as it is "
-                f"recorded now, which may be later than {self.as_of}."
+                f"the descriptive tables may include what was recorded after {self.as_of}, since "
+                "a data cut can date only the columns that a rule or an endpoint reads."
             )
         return self.each("summary", summaries, lambda s, table: s.summarise(table, self.tables))
 

@@ -11,7 +11,7 @@ from bayestrial.data.table import Table
 from bayestrial.decisions.gates import COMMITTEE, Gate
 from bayestrial.designs.base import Design
 from bayestrial.errors import InputError
-from bayestrial.text import listed
+from bayestrial.text import named_patients
 from bayestrial.trial.committee import opens
 from bayestrial.trial.record import Record
 from bayestrial.trial.safety import first_line
@@ -38,7 +38,7 @@ def closed_gates(design: Design, record: Record, table_for: TableFor) -> Iterato
 
 def _unmet(section: str, record: Record, table_for: TableFor) -> str | None:
     """Why the rule of a summary is not shown to be met, or None if it is."""
-    needs = f"It needs the rule of [{section}] to be met"
+    needs = f"It needs the rule [{section}] to be met"
     summary = record.plan.summary.get(section.removeprefix("summary."))
     if summary is None:
         return f"{needs}, and the trial has no such section."
@@ -51,7 +51,7 @@ def _unmet(section: str, record: Record, table_for: TableFor) -> str | None:
     if found is None:
         return f"{needs}, and there are no data for it."
     if found.lacking:
-        return f"{needs}, and the data for that are missing for patient {listed(found.lacking)}."
+        return f"{needs}, and the data for that are missing for {named_patients(found.lacking)}."
     return None if found.rule_met else f"{needs}. {found.rule_reason}"
 
 
@@ -60,7 +60,8 @@ def passed_gates(data: Outcomes) -> Iterator[str]:
     for hold in data.conduct.gates:
         if names := [p.name for p in data.patients if p.position in hold.barred]:
             then = "" if hold.by == COMMITTEE else " It may have been open when they started."
+            needs = "the committee" if hold.by == COMMITTEE else f"the rule [{hold.by}]"
             yield (
-                f"Patient {listed(names)} had a dose behind the gate that needs {hold.by}, which "
-                f"is closed today.{then}"
+                f"The gate that needs {needs} is closed today, and {named_patients(names)} had a "
+                f"dose behind it.{then}"
             )

@@ -35,7 +35,10 @@ class Safety:
             said = f"safety rule [monitor.{name}]{version} was triggered {status.when(look)}."
             self._raise(name, rule, " ".join(filter(None, [said, status.clearing])), rule.action)
         if not version:
-            self.warnings += [f"Safety rule [monitor.{name}]: {each}" for each in status.warnings]
+            self.warnings += [
+                f"This concerns the safety rule [monitor.{name}]. {each}"
+                for each in status.warnings
+            ]
 
     def unreadable(self, name: str, rule: Rule, fault: str) -> None:
         """Take in a rule whose data cannot be read, and which may therefore be triggered."""

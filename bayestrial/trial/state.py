@@ -220,12 +220,12 @@ class TrialState:
         try:
             counts = self._responses
             if counts is None:
-                said = 'The looks of [response] are NOT checked: there is no column "response".'
+                said = 'The response rule is NOT checked: there is no column "response".'
                 return replace(data, conduct=replace(conduct, warnings=(*conduct.warnings, said)))
             state = self.response_rule(rule).state(counts)
             wait = state.reason if state.decision == "wait" else None
         except InputError as error:
-            state, wait = None, f"Wait: the looks of [response] cannot be checked. {error}"
+            state, wait = None, f"Wait: the response rule cannot be checked. {error}"
         if wait:
             conduct = replace(conduct, holds=(*conduct.holds, Hold("response", wait, "wait")))
         elif state is not None and state.ended:
@@ -313,5 +313,5 @@ class TrialState:
             if alone and (room := self.outcomes.conduct.room):
                 return f"The expansion is {plural(room, 'patient')} short, {interim}."
         if cut is not None and len(cut.table) < len(cut.whole):
-            return f"Patients entered after {cut.date}, {interim}."
+            return f"More patients entered after {cut.date}, {interim}."
         return None

@@ -14,7 +14,7 @@ from bayestrial.data.table import Table
 from bayestrial.errors import InputError, log, suggest
 from bayestrial.estimators.selection import Filter, matching_rows
 from bayestrial.spec import Spec
-from bayestrial.text import listed, plural
+from bayestrial.text import listed, named_patients, plural
 
 
 class LongTable(Spec):
@@ -141,7 +141,7 @@ class TrialTables(Mapping[str, Table]):
         if unread:
             table.warn(
                 f'"{self.whole.matching(column)[0]}" is yes in a row that is not read, so it does '
-                f"not count, for patient {listed(unread)}. Check the rows that the trial file "
+                f"not count, for {named_patients(unread)}. Check the rows that the trial file "
                 "names."
             )
 

@@ -48,7 +48,7 @@ def whole_trial(
                 '{ dose = "mtd" }, so the real analysis would not.'
             )
     if trial.monitor:
-        terms.append("The safety rules under [monitor] are taken as never triggered.")
+        terms.append("The rules of safety monitoring are taken as never triggered.")
     terms = terms or ["No patient is added after dose finding."]
     whole = TrialCharacteristics(found.sequels, tuple(terms), tuple(warnings))
     return {("dose_finding",): found, ("trial",): whole}

@@ -131,8 +131,8 @@ def test_every_step_equals_next(design):
 
 @every_design
 def test_every_path_ends_with_a_reason_and_their_chances_sum_to_one(design):
-    paths = paths_of(design, 12)
-    assert all(path["ends"] and path["reason"].startswith("Stop: ") for path in paths)
+    paths, endings = paths_of(design, 12), ("Dose finding ends ", "Enrolment stops ")
+    assert all(path["ends"] and path["reason"].startswith(endings) for path in paths)
     assert all(path["selected"] == path["doses"][-1] for path in paths)
     assert len({written(path, 12) for path in paths}) == len(paths)
     assert sum(path["probability"] for path in paths) == pytest.approx(1, abs=1e-5)

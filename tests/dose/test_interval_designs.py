@@ -97,7 +97,7 @@ def test_a_tie_between_keys_takes_the_lower_dose():
 
 def test_a_reason_gives_the_figure_that_decided():
     mass = np.diff(stats.beta.cdf([0.25, 0.35], 4, 4))[0] / 0.1
-    assert f"mass, {mass:.3f}, on DLT rates from 0.25 to 0.35" in (
+    assert f"mass, {mass:.3f}, on DLT rates from 25% to 35%" in (
         EXAMPLES["mtpi"].next("10NNT 10NTT").reason
     )
     design = bt.I3Plus3(doses=[1, 2], target=0.25)

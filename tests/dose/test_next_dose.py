@@ -62,7 +62,8 @@ def test_the_normal_method_uses_the_moments_of_the_log_slope():
     expected = stats.norm.cdf(-1.5355, -2.0575, 0.4779**0.5)  # log(log 0.5 / log 0.04)
     assert (
         design.next("1TTT").reason
-        == f"Stop: P(DLT rate at dose 1 > 0.5) = {expected:.2f}, above 0.5."
+        == "Enrolment stops because the probability that the DLT rate at dose 1 exceeds 50% is "
+        f"{expected:.0%}, above the limit of 50%."
     )
 
 

@@ -12,8 +12,9 @@ from support import MODELS
 import bayestrial as bt
 from bayestrial.reporting.document import Page
 from bayestrial.reporting.fitting import fitted
+from bayestrial.reporting.percentages import in_percent
 from bayestrial.reporting.vocabulary import Vocabulary
-from bayestrial.results import Text
+from bayestrial.results import Grid, Text
 
 DESIGN = bt.ThreePlusThree(doses=[10, 20, 40], unit="mg", window_days=30)
 HARM = bt.BoundaryTable(patients=[3], events=[2], event="harm", on_trigger="suspend")
@@ -108,22 +109,32 @@ def test_a_trial_with_no_dose_finding_leads_with_its_own_decision(tmp_path):
     ("given", "shown"),
     [
         ("Next: dose 0.5, for 3 patients.", "Next: Half, for 3 patients."),
-        ("Its rate at dose 0.25 is 0.305.", "Its rate at dose 0.25 is 30.5%."),
-        ("The rate is nearest the target 0.25.", "The rate is nearest the target 25%."),
-        ("A rate (at dose 0.5 or 1) of 0.1.", "A rate (at dose 0.5 or 1) of 10%."),
-        ("Not dose 0.55, nor dose 10.", "Not dose 0.55, nor dose 10."),
-        ("A cap of 0.9 at a ratio of 0.3.", "A cap of 0.9 at a ratio of 0.3."),
-        ("A rate under Gamma(shape 2, rate 0.1).", "A rate under Gamma(shape 2, rate 0.1)."),
-        ("The MTD is 2 (standard error 0.84).", "The MTD is 2 (standard error 0.84)."),
-        ("The MTD's interval is 0.4 to 0.9.", "The MTD's interval is 0.4 to 0.9."),
-        ("At that rate, the dose is 0.7.", "At that rate, the dose is 0.7."),
-        ("A rate over 0.3 gives p = 0.45.", "A rate over 30% gives p = 0.45."),
-        ("P(rate > 0.35) = 0.8.", "The probability that the rate exceeds 35% is 80%."),
+        ("The safety rule [monitor.severe_gvhd] holds.", "The safety rule for severe GVHD holds."),
+        ("Not dose 0.55, nor dose 10.", None),
+        ("A rate (at dose 0.5 or 1) of 0.1.", None),
+        ("At a rate of 0.3, a ratio of 0.25 gives p = 0.45.", None),
     ],
 )
-def test_labels_and_percentages_never_touch_another_number(given, shown):
+def test_a_sentence_gains_the_trials_names_and_no_number_changes(given, shown):
     design = bt.ThreePlusThree(doses=[0.25, 0.5, 1])
-    assert Vocabulary(design, {1: "Half", 2: "Whole"}).say(given) == shown
+    assert Vocabulary(design, {1: "Half", 2: "Whole"}).say(given) == (shown or given)
+
+
+def test_the_committees_words_and_the_labels_are_quoted_as_they_were_written(tmp_path):
+    reason = "Stay: the rate is 0.3 at dose 20 mg, so P(rate > 0.2) is high; see [summary.pk]"
+    label = "Go up: rate 0.5, or dose 20 mg"
+    trial = TRIAL.replace(
+        decision=[{"date": "2025-02-10", "reason": reason, "dose": 10}],
+        dose_labels={"10": label, "20": "Middle"},
+    )
+    lead, why = written(tmp_path, trial, patients("10NNN")).under("Recommendation")
+    assert lead.startswith(f"Next: {label}")
+    assert why.startswith(f"The committee chose {label} for this cohort on 2025-02-10 ({reason}).")
+
+
+def test_only_a_column_of_rates_is_shown_in_percentages():
+    frame = pd.DataFrame({"dose": [0.5], "mean": [0.25], "p_value": [0.04], "ratio": [0.8]})
+    assert in_percent(Grid(frame)).rows() == [["0.5", "25%", "0.040", "0.800"]]
 
 
 def test_labels_survive_an_amendment_and_must_name_a_dose(tmp_path):

@@ -51,7 +51,7 @@ def test_markup_in_a_title_and_in_names_stays_text(page, tmp_path):
     assert page.value("document.querySelector('mark').textContent") == NOTE
     cells = page.value("[...document.querySelectorAll('td')].map(cell => cell.textContent)")
     assert set(NAMES) <= set(cells)
-    assert f"not yet in the model: {NAMES[2]}" in page.value("document.body.innerText")
+    assert f"not yet in the model, for {NAMES[2]}" in page.value("document.body.innerText")
     assert page.value("document.querySelectorAll('script, b, i, [onerror]').length") == 0
     widths = page.value("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) >= 5 and min(widths) > 0

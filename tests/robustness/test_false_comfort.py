@@ -38,7 +38,7 @@ def test_a_model_that_does_not_fit_keeps_its_dose_and_is_warned_of():
     advice, study = MISFIT.next(THREE_IN_THREE), bt.sensitivity(MISFIT, THREE_IN_THREE)
     assert advice.dose == 3 and advice.table.p_predictive[1] == pytest.approx(0.017, abs=5e-4)
     (warning,) = advice.warnings
-    assert "does not fit the data at dose 2" in warning and "0.017" in warning
+    assert "does not fit the data at dose 2" in warning and "1.7%" in warning
     assert study.warnings == [warning] and str(study).startswith("WARNING: The model does not fit")
     assert "does not fit" in study.sentence and "The data hold" not in study.sentence
 
