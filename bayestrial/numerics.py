@@ -25,6 +25,29 @@ def bisect(
     return (left + right) / 2
 
 
+def false_position(
+    function: Callable[[Array], Array], ends: Array, values: Array, tolerance: float = 1e-5
+) -> Array:
+    """Roots of a nearly straight `function`, between two `ends` at which it has these `values`.
+
+    It takes far fewer steps than `bisect`, for functions that are costly. This is the
+    Anderson-Bjorck form.
+    """
+    (old, new), (at_old, at_new) = ends, values
+    for _ in range(60):
+        share = np.divide(at_new, at_new - at_old, np.zeros_like(new), where=at_new != at_old)
+        guess = new + share.clip(0, 1) * (old - new)
+        if (np.minimum(np.abs(at_new), np.abs(new - old)) < tolerance).all():
+            break
+        found = function(guess)
+        gain = 1 - np.divide(found, at_new, np.ones_like(new), where=at_new != 0)
+        crossed = gain > 1
+        old = np.where(crossed, new, old)
+        at_old = np.where(crossed, at_new, at_old * np.where(gain > 0.1, gain, 0.5))
+        new, at_new = guess, found
+    return guess
+
+
 def nearest(rates: Array, target: float) -> Array:
     """The position, on the last axis, of the rate nearest `target`; of two, the lower.
 

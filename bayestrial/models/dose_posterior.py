@@ -12,10 +12,11 @@ from bayestrial import limits
 from bayestrial.errors import InputError
 from bayestrial.models.base import Posterior, Region
 from bayestrial.models.pieces import densest, rate_edges
-from bayestrial.numerics import Array, binomial, bisect
+from bayestrial.numerics import Array, binomial, false_position
 from bayestrial.spec import Probability, checked
 
 _SLIDES = np.linspace(-2.5, 2.5, 25)  # places of an interval, from lowest to highest
+_LOGITS = np.sinh(np.linspace(-1, 1, 25) * np.arcsinh(36))  # between which a quantile is sought
 _AT_THE_END = 1e-5
 _BINS = 8192
 _CELLS = 2000
@@ -185,13 +186,17 @@ class DosePosterior(Posterior):
 
     def inverse_cdf(self, probabilities: Array) -> Array:
         """Quantiles as (probability, dose). This one searches `survival`; override it if slow."""
-        wanted = probabilities[:, None]
 
-        def excess(logit: Array) -> Array:
-            return 1 - self.survival(special.expit(logit)) - wanted
+        def score(logit: Array) -> Array:
+            """The normal score of the distribution function, which is nearly straight."""
+            return -special.ndtri(self.survival(special.expit(logit)).clip(1e-15, 1 - 1e-15))
 
-        start = np.full((len(wanted), len(self.mean)), 36.0)
-        return special.expit(bisect(excess, -start, start, 30))
+        doses, known = np.arange(len(self.mean)), score(_LOGITS[:, None])
+        wanted = special.ndtri(probabilities)[:, None].clip(known[0], known[-1])
+        above = (known[:, None] >= wanted).argmax(axis=0).clip(1)
+        around = np.stack([above - 1, above])
+        values = known[around, doses] - wanted
+        return special.expit(false_position(lambda z: score(z) - wanted, _LOGITS[around], values))
 
     @abstractmethod
     def mtd_chances(self, target: float) -> Array:
