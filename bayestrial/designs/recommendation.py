@@ -19,6 +19,8 @@ from bayestrial.designs.history import backfill_now, cohorts_of, decide_next, re
 from bayestrial.designs.misfit import predictive_check
 from bayestrial.designs.prospect import Prospect
 from bayestrial.errors import InputError
+from bayestrial.models.base import Region
+from bayestrial.models.pieces import in_pieces
 from bayestrial.numerics import Array
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive, Probability, checked
@@ -257,6 +259,14 @@ def informed(design: Decider, by_dose: pd.DataFrame) -> pd.DataFrame:
     return by_dose[design.model.informed(by_dose.patients.to_numpy())]
 
 
+def dose_regions(
+    design: Decider, data: Outcomes, regions: list[Region]
+) -> list[tuple[str, Region]]:
+    """The highest-density `regions` by name, at the doses on which the model has something to say."""
+    known = np.flatnonzero(design.model.informed(data.by_dose().patients.to_numpy())).tolist()
+    return [(f"the DLT rate at {design.dose_name(at)}", regions[at]) for at in known]
+
+
 def recommend(
     design: Decider, data: Outcomes, level: float, cap: float | None, ratio: float | None
 ) -> Recommendation:
@@ -273,6 +283,9 @@ def recommend(
     posterior = design.model.exact(used)
     lower, upper = posterior.quantile([(1 - level) / 2, (1 + level) / 2])
     hpd_lower, hpd_upper = posterior.hpd(level)
+    if posterior.mixtures():
+        named = dose_regions(design, used, posterior.regions(level)["rate"])
+        extra["hpd_pieces"] = in_pieces(named, level)
     estimates = used.by_dose().assign(
         plugin=posterior.plugin,
         mean=posterior.mean,

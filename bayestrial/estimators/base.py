@@ -128,6 +128,14 @@ def questions(
     return {name: ask(sample) for name, sample in data.items()} if by else ask(data[ALL])
 
 
+def mixed(asked: Question | dict[str, Question], level: float) -> dict[str, Any]:
+    """`Question.mixed`, with the rows of every group together."""
+    if isinstance(asked, Question):
+        return asked.mixed(level)
+    each = [question.mixed(level, f" in the group {name}") for name, question in asked.items()]
+    return {key: [row for one in each for row in one[key]] for key in each[0]} if each else {}
+
+
 def pending_note(pending: tuple[str, ...]) -> list[Block]:
     if not pending:
         return []

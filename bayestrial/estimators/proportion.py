@@ -1,7 +1,7 @@
 """A proportion, with its exact interval and a one-sample test against a benchmark."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import pandas as pd
@@ -17,6 +17,7 @@ from bayestrial.estimators.base import (
     benchmark_sentence,
     better_sentence,
     each_sample,
+    mixed,
     pending_note,
     posterior_sentence,
     questions,
@@ -25,8 +26,9 @@ from bayestrial.estimators.base import (
 from bayestrial.estimators.binomial import Test, count_and_percent, exact_limits, one_sided_p
 from bayestrial.estimators.selection import Cell, Tables, overlap
 from bayestrial.models.beta_binomial import BetaBinomial
+from bayestrial.models.mixing import mixing_remarks
 from bayestrial.models.question import Question
-from bayestrial.priors import Beta, BetaPrior
+from bayestrial.priors import Beta, BetaPrior, Mixture
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.text import decimal_chance, percent, rounded
 
@@ -143,7 +145,14 @@ class Proportion(Binary):
     def estimate(self, data: Samples) -> "ProportionResult":
         rows = [{"group": name} | self._row(sample) for name, sample in each_sample(data)]
         pending = tuple(patient for sample in data.values() for patient in sample.pending)
-        return ProportionResult(self, pd.DataFrame(rows), pending)
+        return ProportionResult(
+            self,
+            pd.DataFrame(rows),
+            pending,
+            _mixed=mixed(self.question(data), self.level)
+            if isinstance(self.prior, Mixture)
+            else {},
+        )
 
     def _row(self, sample: Sample) -> dict[str, Any]:
         counts = _counts(sample)
@@ -193,6 +202,7 @@ class ProportionResult(Result):
     endpoint: Proportion
     estimates: pd.DataFrame
     pending: tuple[str, ...]
+    _mixed: dict[str, Any] = field(default_factory=dict, kw_only=True)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -201,7 +211,7 @@ class ProportionResult(Result):
     def content(self) -> Any:
         spec = self.endpoint
         head = {"kind": spec.kind, "level": spec.level, "test": spec.test}
-        return head | {"estimates": self.estimates, "pending": self.pending}
+        return head | {"estimates": self.estimates, "pending": self.pending} | self._mixed
 
     def blocks(self) -> list[Block]:
         spec = self.endpoint
@@ -230,6 +240,7 @@ class ProportionResult(Result):
                 caption=spec.title,
                 about="The proportion, with its confidence limits and its posterior",
             ),
+            *map(Text, mixing_remarks(self._mixed)),
             *pending_note(self.pending),
             Text(f"{method} {posterior_sentence(spec.model)}", "note"),
         ]

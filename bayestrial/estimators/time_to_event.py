@@ -1,6 +1,6 @@
 """Survival, or cumulative incidence with competing risks, at landmark days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Literal, Self
 
@@ -19,6 +19,7 @@ from bayestrial.estimators.base import (
     benchmark_sentence,
     better_sentence,
     each_sample,
+    mixed,
     pending_note,
     posterior_sentence,
     questions,
@@ -27,9 +28,10 @@ from bayestrial.estimators.base import (
 from bayestrial.estimators.follow_up import CENSORED, COMPETING, EVENT, FollowUp
 from bayestrial.estimators.selection import Tables
 from bayestrial.models.hazard import DEFAULT_HAZARD_PRIOR, PiecewiseHazard
+from bayestrial.models.mixing import mixing_remarks
 from bayestrial.models.question import Question
 from bayestrial.numerics import Array
-from bayestrial.priors import GammaPrior
+from bayestrial.priors import GammaPrior, Mixture
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.spec import Positive
 from bayestrial.text import listed, percent, plural, rounded
@@ -196,6 +198,9 @@ class TimeToEvent(Endpoint, FollowUp):
             pd.DataFrame(groups),
             _stacked({name: sample.outcomes for name, sample in data.items()}),
             tuple(patient for sample in data.values() for patient in sample.pending),
+            _mixed=mixed(self.question(data), self.level)
+            if isinstance(self.prior, Mixture)
+            else {},
         )
 
     def _landmarks(self, curve: pd.DataFrame, sample: Sample) -> pd.DataFrame:
@@ -275,6 +280,7 @@ class TimeToEventResult(Result):
     groups: pd.DataFrame
     times: pd.DataFrame
     pending: tuple[str, ...]
+    _mixed: dict[str, Any] = field(default_factory=dict, kw_only=True)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -293,6 +299,7 @@ class TimeToEventResult(Result):
             "curves": self.curves,
             "times": self.times,
             "pending": self.pending,
+            **self._mixed,
         }
 
     def blocks(self) -> list[Block]:
@@ -331,6 +338,7 @@ class TimeToEventResult(Result):
                 dict.fromkeys(medians, "g"),
                 about="The numbers of patients and events, and the length of follow-up in days",
             ),
+            *map(Text, mixing_remarks(self._mixed)),
             *pending_note(self.pending),
             Text(" ".join(self._notes()), "note"),
         ]

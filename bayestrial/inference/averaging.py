@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayestrial.inference.weighing import weights_gap
+from bayestrial.inference.weighing import mixed_log_prior, weights_gap
 from bayestrial.models.base import Alternative, Model
 
 if TYPE_CHECKING:
@@ -54,7 +54,10 @@ def sample_average(
             faults = np.any([part["diverging"] for part in parts], axis=0)
             mixed = mixed.assign(diverging=(chosen.dims, faults), model=chosen + 1)
         groups[group] = mixed
+    gaps = [sample["sample_stats"].attrs.get("weights_z") for sample in samples]
     if not alternatives[0].name:
-        groups["sample_stats"].attrs["weights_z"] = weights_gap(alternatives, samples)
-        del groups["log_prior"]  # it is each component's, and not the mixture's
+        gaps = [weights_gap(alternatives, samples)]
+        groups["log_prior"] = mixed_log_prior(alternatives, groups)
+    if any(gaps):
+        groups["sample_stats"].attrs["weights_z"] = max(filter(None, gaps))
     return groups

@@ -1,5 +1,6 @@
 """The fit of a dose-finding design."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -14,9 +15,10 @@ from bayestrial.designs.cautions import cautions
 from bayestrial.designs.figures import figure_grids, with_figures
 from bayestrial.designs.history import replay, select_now
 from bayestrial.designs.misfit import predictive_check
-from bayestrial.designs.recommendation import dose_label, informed
+from bayestrial.designs.recommendation import dose_label, dose_regions, informed
 from bayestrial.inference.fit import EXACT, Fit
 from bayestrial.inference.mtd import continuous_mtd, likelihood_mtd
+from bayestrial.models.base import Region
 from bayestrial.models.logistic2 import Logistic2Curve
 from bayestrial.results import Block, Grid, Text
 from bayestrial.text import chance, percent
@@ -136,6 +138,9 @@ class DoseFit(Fit):
             | super().content()
         )
 
+    def _named_regions(self) -> Iterable[tuple[str, Region]]:
+        return dose_regions(self.subject, self.data, self._regions["rate"])
+
     def _answer(self) -> list[Block]:
         design, (low, high) = self.subject, self.subject.interval
         labels = self._labels | {
@@ -176,7 +181,7 @@ class DoseFit(Fit):
                 about="The posterior probability that each dose's DLT rate is in each range",
             ),
             *figure_grids(design, self._doses, labels["dose"]),
-            *map(Text, design.model.remarks(self.exact.findings(design.target))),
+            *map(Text, design.model.remarks(self.exact.findings(design.target) | self._mixed)),
         ]
 
     def _chances(self) -> list[str]:

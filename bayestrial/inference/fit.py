@@ -1,6 +1,6 @@
 """A sampled posterior with its summary and its check: the base of every fit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,9 +19,10 @@ from bayestrial.inference.saving import save_fits
 from bayestrial.inference.stack import for_arviz, groups_of
 from bayestrial.models.base import Model, Region
 from bayestrial.models.dose import AnyDoseModel
-from bayestrial.models.pieces import mixing_remarks
+from bayestrial.models.mixing import mixing_remarks
+from bayestrial.models.pieces import in_pieces
 from bayestrial.results import Block, Grid, Result, Results, Text
-from bayestrial.text import listed, percent, rounded
+from bayestrial.text import listed, percent
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -187,24 +188,12 @@ class Fit(Result):
         """Under a mixture prior, its weights, and each highest-density region that is in pieces."""
         if not (rows := self.exact.mixtures()):
             return {}
-        pieces = {
-            str(label): region
-            for name, regions in self._regions.items()
-            for label, region in zip(self._summary["variable"][[name]], regions, strict=True)
-            if len(region) > 1
-        }
-        return {"mixtures": rows, "hpd_pieces": pieces}
+        return {"mixtures": rows, "hpd_pieces": in_pieces(self._named_regions(), self.level)}
 
-    def _mixed_remarks(self, said: list[Block]) -> list[Block]:
-        sentences = mixing_remarks(self._mixed.get("mixtures", ()))
-        for name, region in self._mixed.get("hpd_pieces", {}).items():
-            spans = listed(f"{rounded(low)} to {rounded(high)}" for low, high in region)
-            sentences.append(
-                f"The {percent(self.level)} highest-density region of {name} is in pieces, "
-                f"{spans}, "
-                "so a single interval includes rates that are less likely."
-            )
-        return [Text(sentence) for sentence in sentences if Text(sentence) not in said]
+    def _named_regions(self) -> Iterable[tuple[str, Region]]:
+        """Each highest-density region that the fit shows, with what it is the region of."""
+        for name, regions in self._regions.items():
+            yield from zip(self._summary["variable"][[name]], regions, strict=True)
 
     def _answer(self) -> list[Block]:
         """What the fit says, from the exact posterior alone, so that no seed moves it."""
@@ -215,7 +204,7 @@ class Fit(Result):
 
     def blocks(self) -> list[Block]:
         answer = self._answer()
-        answer += self._mixed_remarks(answer)
+        answer += [text for text in map(Text, mixing_remarks(self._mixed)) if text not in answer]
         body = [*answer, Text(self.model.describe(), "note"), self.diagnostics()]
         return [*body, self.check.text()] if self.check.passed else [self.check.text(), *body]
 

@@ -49,6 +49,10 @@ class QuestionFit(Fit):
         better = above if above is None or question.higher_is_better else 1 - above
         return {"limit": question.limit, "p_above": above, "p_better": better}
 
+    @cached_property
+    def _mixed(self) -> dict[str, Any]:
+        return self.subject.mixed(self.level)
+
     @property
     def table(self) -> pd.DataFrame:
         rows, ends = self._estimates, ["hpd_lower", "hpd_upper"]

@@ -1,5 +1,6 @@
 """The fit of a response rate, and of its groups."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -9,7 +10,10 @@ import pandas as pd
 
 from bayestrial.data.events import Counts
 from bayestrial.inference.fit import Draw, Fit
+from bayestrial.models.base import Region
 from bayestrial.models.beta_mixture import Rates
+from bayestrial.models.mixing import mixing_remarks
+from bayestrial.models.pieces import outer_ends
 from bayestrial.response.base import AnyResponse, ResponseRule
 from bayestrial.response.single import Response
 from bayestrial.response.state import ResponseState
@@ -115,7 +119,7 @@ class ResponseFit(Fit):
         partly = self.hierarchical._sampled("rate")
         partly.insert(0, "group", list(groups))
         exact = self.hierarchical.exact.groups
-        partly["hpd_lower"], partly["hpd_upper"] = exact.hpd(self.level)
+        partly["hpd_lower"], partly["hpd_upper"] = outer_ends(self.hierarchical._regions["rate"])
         if rule.threshold is not None:
             partly["p_above"] = exact.p_above(rule.threshold)
         if certainty := _at_one_look(rule).certainty:
@@ -132,6 +136,14 @@ class ResponseFit(Fit):
             ),
             "check": self.hierarchical.check.to_dict(),
         }
+
+    def _named_regions(self) -> Iterator[tuple[str, Region]]:
+        yield "the response rate", self._regions["rate"][0]
+        if self.hierarchical is not None and self._groups is not None:
+            alone, partly = self._groups["alone"], self.hierarchical._regions["rate"]
+            for name, own, pooled in zip(alone.group, alone.hpd, partly, strict=True):
+                yield f"the group {name} alone", own
+                yield f"the group {name} when partly pooled", pooled
 
     @property
     def passed(self) -> bool:
@@ -241,6 +253,7 @@ class ResponseFit(Fit):
                 caption="Partly pooled",
                 about="Each group's response rate when the groups are partly pooled",
             ),
+            *map(Text, mixing_remarks({"mixtures": self.hierarchical.exact.mixtures()})),
             Text(self.hierarchical.model.describe(), "note"),
             replace(sampled, caption=caption),
             self.hierarchical.check.text(),

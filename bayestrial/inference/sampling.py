@@ -38,13 +38,13 @@ class Sampler(Spec):
         model.exact(data)  # bad input is refused before the wait for a compiler
 
         def draw(one: Model, seed: int) -> dict[str, xr.Dataset]:
+            if several := one.alternatives(data):
+                return sample_average(several, draw, seed)
             return sample_groups(
                 lambda: one.pymc(data), self.draws, self.chains, seed, predictive, one.thinning
             )
 
-        several = model.alternatives(data)
-        groups = sample_average(several, draw, self.seed) if several else draw(model, self.seed)
-        tree = xr.DataTree.from_dict(groups)
+        tree = xr.DataTree.from_dict(draw(model, self.seed))
         tree.attrs = {"seed": self.seed, "versions": json.dumps(versions())}
         return tree
 

@@ -1,13 +1,15 @@
-"""A check of a mixture's posterior weights that uses PyMC's draws and densities alone."""
+"""A mixture prior's density at the draws, and a check of its posterior weights from PyMC alone."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
 from bayestrial.models.base import Alternative
+from bayestrial.models.plane_quadrature import given_slope
 from bayestrial.numerics import Array
+from bayestrial.priors import Beta, BivariateNormal, Gamma
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,6 +18,37 @@ Groups = Mapping[str, "xr.Dataset"]
 CORE = 0.6  # the share of a normal's mass that is used, so that its tails are lighter than any
 BATCHES = 10  # in each chain
 BIAS = 0.005  # allowed in a log evidence, since the normal is fitted to the same draws
+
+
+def mixed_log_prior(alternatives: Sequence[Alternative], groups: Groups) -> "xr.Dataset":
+    """The mixture's log density at the draws, in place of that of each draw's own component."""
+    found, draws = groups["log_prior"], groups["posterior"]
+    values = {str(name): draws[name].to_numpy() for name in found}
+    each = [_log_densities(dict(one.model)["prior"], values) for one in alternatives]
+    total: Any = np.log([one.prior_weight for one in alternatives])
+    so_far = 0.0
+    for name in each[0]:  # each variable is given those before it, as in the PyMC model
+        total = [before + own[name] for before, own in zip(total, each, strict=True)]
+        joint = special.logsumexp(total, axis=0)
+        found, so_far = found.assign({name: found[name].copy(data=joint - so_far)}), joint
+    return found
+
+
+def _log_densities(prior: Any, values: Mapping[str, Array]) -> dict[str, Array]:
+    from scipy import stats
+
+    if isinstance(prior, BivariateNormal):
+        log_slope = values["log_slope"]
+        return {
+            "log_slope": stats.norm.logpdf(log_slope, prior.mean[1], prior.sd[1]),
+            "intercept": stats.norm.logpdf(values["intercept"], *given_slope(prior, log_slope)),
+        }
+    ((name, x),) = values.items()
+    if isinstance(prior, Beta):
+        return {name: stats.beta.logpdf(x.clip(1e-300, 1 - 1e-16), prior.a, prior.b)}
+    if isinstance(prior, Gamma):
+        return {name: stats.gamma.logpdf(x.clip(1e-300), prior.shape, scale=1 / prior.rate)}
+    return {name: stats.norm.logpdf(x, prior.mean, prior.scale)}
 
 
 def weights_gap(alternatives: Sequence[Alternative], samples: Sequence[Groups]) -> float:

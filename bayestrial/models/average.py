@@ -148,7 +148,7 @@ class AverageCurve(Curve):
             f"The posterior probabilities of the {len(rows)} models are {after}, from prior "
             f"probabilities of {before}."
         )
-        return [weights, *error_remarks(findings)]
+        return [weights, *super().remarks(findings), *error_remarks(findings)]
 
     def describe(self) -> str:
         each = (
@@ -220,6 +220,7 @@ class AveragePosterior(Blend):
     def __init__(self, model: AverageCurve, data: Outcomes) -> None:
         self._model, self._data = model, data
         super().__init__([each.exact(data) for each in model.models], model.prior_weights)
+        self.smooth = all(part.smooth for part in self.parts)
 
     def _named(self, table: Callable[[DosePosterior], dict[str, Any]]) -> dict[str, Any]:
         return {
@@ -244,15 +245,23 @@ class AveragePosterior(Blend):
         rate = {} if error is None else {"rate": (error[0], 0 * error[0])}
         return self._named(lambda part: part.errors()) | rate
 
+    def mixtures(self) -> list[dict[str, Any]]:
+        return [
+            row | {"of": f"{row['of']} of model {number}"}
+            for number, part in enumerate(self.parts, 1)
+            for row in part.mixtures()
+        ]
+
     def findings(self, target: float) -> dict[str, Any]:
         pairs = enumerate(zip(self._model.prior_weights, self.weights, strict=True), 1)
         rows = [{"model": k, "prior": float(a), "posterior": float(b)} for k, (a, b) in pairs]
         tails = tuple(Tail(position, target) for position in range(len(self._data.doses)))
         found = self._model.estimates(self._data.doses, self._data.tally(), tails)
+        own = {"model_weights": rows} | super().findings(target)
         if found.rate_error is None or found.tail_error is None:
-            return {"model_weights": rows}
+            return own
         errors = {"mean": found.rate_error.max(), "probability": found.tail_error.max()}
-        return {"model_weights": rows, "numerical_error": errors}
+        return own | {"numerical_error": errors}
 
     @property
     def plugin(self) -> Array:

@@ -41,7 +41,7 @@ class Posterior(ABC):
         return {}
 
     def mixtures(self) -> list[dict[str, Any]]:
-        """The prior and posterior weights of each mixture prior, as `pieces.mixing` gives them."""
+        """The prior and posterior weights of each mixture prior, as `mixing.mixing` gives them."""
         return []
 
 

@@ -10,7 +10,8 @@ from scipy import special
 
 from bayestrial.models.base import Posterior, Region
 from bayestrial.models.beta_posterior import BetaPosterior
-from bayestrial.models.pieces import densest, mixing, rate_edges
+from bayestrial.models.mixing import mixing
+from bayestrial.models.pieces import densest, rate_edges
 from bayestrial.numerics import Array, bisect
 from bayestrial.priors import Mixture, Prior, parts_of
 

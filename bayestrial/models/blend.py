@@ -13,7 +13,7 @@ from bayestrial.data.outcomes import Outcomes, Tally
 from bayestrial.models.base import Alternative, components_of
 from bayestrial.models.dose import Curve, Estimates, Tail
 from bayestrial.models.dose_posterior import DosePosterior
-from bayestrial.models.pieces import mixing
+from bayestrial.models.mixing import mixing
 from bayestrial.numerics import Array
 from bayestrial.priors import Mixture
 

@@ -13,7 +13,7 @@ from bayestrial.data.spaces import TOXICITY, WITH_DLT, OutcomeSpace
 from bayestrial.errors import InputError
 from bayestrial.models.base import Model
 from bayestrial.models.dose_posterior import DosePosterior
-from bayestrial.models.pieces import mixing_remarks
+from bayestrial.models.mixing import mixing_remarks
 from bayestrial.models.point_masses import Curves
 from bayestrial.numerics import Array, distinct_rows
 from bayestrial.registry import Kinds
@@ -187,7 +187,7 @@ class DoseModel(Model):
 
     def remarks(self, findings: Mapping[str, Any]) -> list[str]:
         """Sentences that say what is in its posterior's `findings`."""
-        return mixing_remarks(findings.get("mixtures", ()))
+        return mixing_remarks(findings)
 
     @abstractmethod
     def integrate(

@@ -1,7 +1,8 @@
 """What can be asked of one trial's posterior, under any model of dose and toxicity."""
 
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar
+from functools import cached_property
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from scipy import special
 from bayestrial import limits
 from bayestrial.errors import InputError
 from bayestrial.models.base import Posterior, Region
-from bayestrial.models.pieces import densest, rate_edges
+from bayestrial.models.pieces import outer_ends, split_exactly, split_roughly
 from bayestrial.numerics import Array, binomial, false_position
 from bayestrial.spec import Probability, checked
 
@@ -19,7 +20,6 @@ _SLIDES = np.linspace(-2.5, 2.5, 25)  # places of an interval, from lowest to hi
 _LOGITS = np.sinh(np.linspace(-1, 1, 25) * np.arcsinh(36))  # between which a quantile is sought
 _AT_THE_END = 1e-5
 _BINS = 8192
-_CELLS = 2000
 _Count = Annotated[int, Field(ge=0, le=limits.PATIENTS)]
 
 
@@ -37,7 +37,7 @@ class DosePosterior(Posterior):
     """
 
     log_evidence: float
-    smooth: ClassVar[bool] = True
+    smooth: bool = True
     """Whether `survival` is exact enough for its slope to be a density."""
 
     @property
@@ -103,6 +103,7 @@ class DosePosterior(Posterior):
 
         It is the shortest interval that holds `level` of the posterior. It starts at 0, or ends at
         1, if the density is highest there. Under a U-shaped density it takes in the heavier end.
+        Where a mixture prior splits the region in pieces, these are its outer ends.
 
         Parameters
         ----------
@@ -114,7 +115,9 @@ class DosePosterior(Posterior):
         numpy.ndarray
             The lower ends and the upper ends, as (2, dose).
         """
-        level = checked(Probability, level, "level")
+        return outer_ends(self.regions(level)["rate"])
+
+    def _shortest_intervals(self, level: float) -> Array:
         below = (1 - level) * special.expit(2 * np.sinh(_SLIDES))
         ends = self.inverse_cdf(np.concatenate([below, below + level]))
         by_dose = ends.reshape(2, len(below), -1).transpose(2, 1, 0)
@@ -122,13 +125,20 @@ class DosePosterior(Posterior):
 
     def regions(self, level: float) -> dict[str, list[Region]]:
         """`hpd`, under the name of the PyMC variable. A mixture prior may split it in pieces."""
-        whole = [[(lower, upper)] for lower, upper in self.hpd(level).T]
-        if not self.smooth or not self.mixtures():
-            return {"rate": whole}
-        edges = rate_edges(_CELLS)
-        below = 1 - self.survival(edges[1:-1, None])
-        split = [densest(edges, np.r_[0, own, 1], level) for own in below.T]
-        return {"rate": [a if len(a) > 1 else b for a, b in zip(split, whole, strict=True)]}
+        level = checked(Probability, level, "level")
+        if level not in self._regions:
+            whole = self._shortest_intervals(level)
+            if not self.mixtures():
+                self._regions[level] = [[(lower, upper)] for lower, upper in whole.T]
+            elif self.smooth:
+                self._regions[level] = split_exactly(whole, self.survival, level)
+            else:
+                self._regions[level] = split_roughly(whole, self.inverse_cdf, level)
+        return {"rate": self._regions[level]}
+
+    @cached_property
+    def _regions(self) -> dict[float, list[Region]]:
+        return {}
 
     def predictive(self, patients: ArrayLike) -> Array:
         """Give the posterior predictive distribution of the DLTs among new patients.

@@ -15,7 +15,8 @@ from bayestrial.errors import InputError, suggest
 from bayestrial.models import mixture_priors
 from bayestrial.models.base import Alternative, Model, Posterior, Region, components_of
 from bayestrial.models.mixed_hazard import GammaMixtures
-from bayestrial.models.pieces import densest, mixing, rate_edges
+from bayestrial.models.mixing import mixing
+from bayestrial.models.pieces import outer_ends, split_exactly, split_roughly
 from bayestrial.numerics import Array
 from bayestrial.priors import Gamma, GammaPrior, Mixture, parts_of
 from bayestrial.spec import Positive
@@ -184,7 +185,7 @@ class HazardPosterior(Posterior):
         fraction = hazard[:, self.model.causes.index(cause)] / total
         return (leaving * fraction[:, None, :]).sum(axis=2)
 
-    def p_above(self, limit: float, days: Array, cause: str | None) -> Array:
+    def p_above(self, limit: Array | float, days: Array, cause: str | None) -> Array:
         """P(survival, or the incidence of `cause`, is above `limit`) at each of `days`."""
         if not self._single:
             return (self.curve_points(days, cause) > limit).mean(axis=0)
@@ -206,29 +207,27 @@ class HazardPosterior(Posterior):
         survival = np.exp(-np.outer(hazard, days / DAYS_A_YEAR))
         return survival if cause is None else 1 - survival
 
-    def hpd(self, level: float, days: Array, cause: str | None) -> tuple[Array, Array]:
-        """The ends of the shortest interval that holds `level`, at each of `days`."""
+    def hpd(self, level: float, days: Array, cause: str | None) -> Array:
+        """The outer ends of the highest-density region at each of `days`, as (end, day)."""
+        return outer_ends(self._regions(level, days, cause))
+
+    def _regions(self, level: float, days: Array, cause: str | None) -> list[Region]:
+        """The shortest interval that holds `level`, unless a mixture prior splits the region."""
         below = np.linspace(0, 1 - level, 501)
         ends = np.minimum(np.append(below, below + level), 1)
         lower, upper = np.split(self.quantile(ends, days, cause), 2)
         shortest = (upper - lower).argmin(axis=0), np.arange(len(days))
-        return lower[shortest], upper[shortest]
+        whole = np.array([lower[shortest], upper[shortest]])
+        if not isinstance(self.model.prior, Mixture):
+            return [[(low, high)] for low, high in whole.T]
+        if self._single:
+            return split_exactly(whole, lambda limits: self.p_above(limits, days, cause), level)
+        return split_roughly(whole, lambda chances: self.quantile(chances, days, cause), level)
 
     def regions(self, level: float) -> dict[str, list[Region]]:
-        def of(cause: str | None) -> list[Region]:
-            ends = self.hpd(level, np.array(self.model.days), cause)
-            whole = [[interval] for interval in zip(*ends, strict=True)]
-            if not (self._single and self.mixtures()):
-                return whole
-            edges = rate_edges(4000)
-            for at, day in enumerate(self.model.days):
-                above = [self.p_above(x, np.array([day or 1]), cause)[0] for x in edges[1:-1]]
-                pieces = densest(edges, np.r_[0, 1 - np.array(above), 1], level)
-                whole[at] = pieces if day and len(pieces) > 1 else whole[at]
-            return whole
-
-        incidence = [region for cause in self.model.causes for region in of(cause)]
-        return {"survival": of(None), "incidence": incidence}
+        days, causes = np.array(self.model.days), self.model.causes
+        incidence = [region for cause in causes for region in self._regions(level, days, cause)]
+        return {"survival": self._regions(level, days, None), "incidence": incidence}
 
     def moments(self) -> dict[str, tuple[Array, Array]]:
         return {"hazard": self.hazards.moments(), **self.curve_moments(np.array(self.model.days))}

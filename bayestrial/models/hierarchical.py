@@ -1,7 +1,7 @@
 """Rates in several groups, partly pooled."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
@@ -11,6 +11,8 @@ from bayestrial.errors import InputError
 from bayestrial.models import mixture_priors
 from bayestrial.models.base import Model, Posterior, Region
 from bayestrial.models.group_rates import GroupRates
+from bayestrial.models.mixing import mixing
+from bayestrial.models.pieces import split_roughly
 from bayestrial.numerics import Array
 from bayestrial.priors import Beta, BetaPrior, Proper, parts_of
 
@@ -104,9 +106,12 @@ class HierarchicalPosterior(Posterior):
 
         marginals = [np.maximum(smoothed(values), 1e-15) for values in likelihood]
         log_centre = a * logit - (a + b) * np.logaddexp(0, logit) - special.betaln(a, b)
-        log_centre = special.logsumexp(log_centre[:, inside], 0, shares[:, None])
+        by_part = log_centre[:, inside] + np.log(shares)[:, None]
+        log_centre = special.logsumexp(by_part, axis=0)
         log_mass = log_spread[:, None] + log_centre + sum(map(np.log, marginals))
         mass = special.softmax(log_mass)
+        after = special.softmax(by_part, axis=0) @ mass.sum(axis=0)
+        self._mixtures = mixing(model.prior, {"the centre of the groups": after})
         self._raw = np.array(
             [
                 [
@@ -136,7 +141,13 @@ class HierarchicalPosterior(Posterior):
         return {name: (m, np.sqrt(np.maximum(m2 - m**2, 0))) for name, (m, m2) in raw.items()}
 
     def regions(self, level: float) -> dict[str, list[Region]]:
-        return {"rate": [[(lower, upper)] for lower, upper in self.groups.hpd(level).T]}
+        whole = self.groups.hpd(level)
+        if self._mixtures:
+            return {"rate": split_roughly(whole, self.groups.quantile, level)}
+        return {"rate": [[(lower, upper)] for lower, upper in whole.T]}
+
+    def mixtures(self) -> list[dict[str, Any]]:
+        return self._mixtures
 
     def cdfs(self) -> dict[str, Callable[[Array], Array]]:
         return {}

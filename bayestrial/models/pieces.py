@@ -1,21 +1,18 @@
-"""What is particular to a mixture prior: weights that the data move, and regions in pieces."""
+"""Highest-density regions of a rate, which a mixture prior may split in pieces."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from bayestrial.models.base import Region
 from bayestrial.numerics import Array
-from bayestrial.priors import Mixture, Prior, family_of, parts_of
-from bayestrial.text import chance, listed, rounded
+from bayestrial.text import listed, percent, rounded
 
 LEAST_PIECE = 1e-4  # a piece, or a gap, that holds less probability is not worth stating
-_METHODS = {
-    "elir": "the expected local-information ratio",
-    "moment": "moments",
-    "morita": "Morita's method",
-}
+LEAST_APART = 0.01  # a curve's region is split only for a second piece that holds so much
+_CELLS, _QUANTILES = 2000, 4001
+_KERNEL = np.exp(-(np.linspace(-3, 3, 61) ** 2) / 2)
 
 
 def rate_edges(cells: int) -> Array:
@@ -23,66 +20,79 @@ def rate_edges(cells: int) -> Array:
     return np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2
 
 
-def densest(edges: Array, below: Array, level: float) -> list[tuple[float, float]]:
-    """The highest-density region, from the distribution function `below` at `edges`."""
+def densest(edges: Array, below: Array, level: float, rough: bool = False) -> Region:
+    """The highest-density region, from the distribution function `below` at `edges`.
+
+    A `rough` one is smoothed, and a gap counts only if the density there falls by half.
+    """
     mass, width = np.maximum(np.diff(below), 0), np.diff(edges)
     height = np.log(np.maximum(mass, 1e-300) / width)
+    if rough:
+        smooth_mass, smooth_width = (np.convolve(x, _KERNEL, "same") for x in (mass, width))
+        height = np.log(np.maximum(smooth_mass, 1e-300) / smooth_width)
     # A flat component leaves a plateau, of which the part nearest the mode is taken.
     order = np.argsort(1e-4 * np.abs(edges[1:] - edges[1 + height.argmax()]) - height)
+    taken = order[: np.searchsorted(mass[order].cumsum(), level) + 1]
     inside = np.zeros(len(mass) + 2, int)
-    inside[1 + order[: np.searchsorted(mass[order].cumsum(), level) + 1]] = 1
+    inside[1 + taken] = 1
     starts, ends = np.flatnonzero(np.diff(inside)).reshape(-1, 2).T
     held = below[ends] - below[starts] >= min(LEAST_PIECE, level / len(ends) / 2)
     starts, ends = starts[held], ends[held]
     apart = below[starts[1:]] - below[ends[:-1]] >= min(LEAST_PIECE, (1 - level) / 100)
     apart |= edges[starts[1:]] - edges[ends[:-1]] > 0.01
+    if rough:
+        floors = [height[a:b].min() for a, b in zip(ends[:-1], starts[1:], strict=True)]
+        apart &= np.array(floors) < height[taken[-1]] - np.log(2)
     starts, ends = starts[np.r_[True, apart]], ends[np.r_[apart, True]]
     return list(zip(edges[starts].tolist(), edges[ends].tolist(), strict=True))
 
 
-def responsibilities(prior: Mixture, *values: Array) -> Array:
-    """For normal or bivariate normal components, the chance of each at each point, as rows."""
-    heights = []
-    for weight, part in zip(*parts_of(prior), strict=True):
-        if len(values) == 1:
-            distance = ((values[0] - part.mean) / part.scale) ** 2
-        else:
-            u, v = ((x - m) / sd for x, m, sd in zip(values, part.mean, part.sd, strict=True))
-            distance = v**2 + (u - part.correlation * v) ** 2 / (1 - part.correlation**2)
-        heights.append(np.log(weight / part.breadth()) - distance / 2)
-    return special.softmax(heights, axis=0)
+def split_exactly(whole: Array, survival: Callable[[Array], Array], level: float) -> list[Region]:
+    """Each rate's region: its pieces, or else its shortest interval, from `whole` (end, rate).
 
-
-def mixing(prior: Prior, shares: Mapping[str, Array], unit: str = "") -> list[dict[str, Any]]:
-    """A row for each thing that has a mixture `prior`, from the `shares` of its `parts_of`.
-
-    With the `unit` of the data, a row also has the prior's effective sample size.
+    `survival` takes a column of limits, and gives the chance above each as (limit, rate).
     """
-    if not isinstance(prior, Mixture):
+    above = survival(rate_edges(_CELLS)[1:-1, None])
+    return _split(whole, [np.r_[0, 1 - own, 1] for own in above.T], level, False)
+
+
+def split_roughly(whole: Array, quantile: Callable[[Array], Array], level: float) -> list[Region]:
+    """The same from the quantiles (probability, rate) of weighted points. Ends are good to 0.01."""
+    chances, edges = (np.arange(_QUANTILES) + 0.5) / _QUANTILES, rate_edges(_CELLS)[1:-1]
+    below = [np.r_[0, np.interp(edges, own, chances, 0, 1), 1] for own in quantile(chances).T]
+    return _split(whole, below, level, True)
+
+
+def _split(whole: Array, belows: Sequence[Array], level: float, rough: bool) -> list[Region]:
+    edges, regions = rate_edges(_CELLS), []
+    for (lower, upper), below in zip(np.transpose(whole).tolist(), belows, strict=True):
+        pieces = densest(edges, below, level, rough)
+        held = np.sort(np.diff(np.interp(pieces, edges, below)).ravel())
+        regions.append(pieces if held[:-1].sum() >= LEAST_APART else [(lower, upper)])
+    return regions
+
+
+def outer_ends(regions: Sequence[Region]) -> Array:
+    """The lowest and highest rate in each region, as (end, region)."""
+    return np.transpose([(region[0][0], region[-1][1]) for region in regions])
+
+
+def in_pieces(named: Iterable[tuple[str, Region]], level: float) -> list[dict[str, Any]]:
+    """A row for each of the named regions that is not one interval."""
+    return [{"of": of, "level": level, "pieces": each} for of, each in named if len(each) > 1]
+
+
+def spans(region: Region) -> str:
+    """As in "0.072 to 0.370 and 0.504 to 1.000"."""
+    return listed(f"{rounded(low)} to {rounded(high)}" for low, high in region)
+
+
+def pieces_remarks(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A paragraph on the rows of `in_pieces`, if there are any."""
+    if not rows:
         return []
-    weights, rows = np.array(prior.weights), []
-    for name, own in shares.items():
-        after = np.zeros(len(weights))
-        after[weights > 0] = own
-        row = {"of": name, "prior_weights": weights / weights.sum(), "posterior_weights": after}
-        sized = unit and family_of(prior) in ("beta", "gamma")
-        rows.append(row | ({"prior_ess": prior.ess(), "ess_unit": unit} if sized else {}))
-    return rows
-
-
-def mixing_remarks(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The sentences for the rows of `mixing`."""
-    sentences = [
-        f"The components of the mixture prior on {row['of']} have the posterior weights "
-        f"{listed(map(chance, row['posterior_weights']))}, from prior weights of "
-        f"{listed(map(chance, row['prior_weights']))}."
-        for row in rows
+    each = "; ".join(f"{spans(row['pieces'])} for {row['of']}" for row in rows)
+    return [
+        f"The {percent(rows[0]['level'])} highest-density region is in pieces: {each}. A table "
+        "gives only the outer ends, though the rates between the pieces are less likely."
     ]
-    sizes = [worth(row["prior_ess"], row["ess_unit"]) for row in rows if "prior_ess" in row]
-    return [*sentences, *dict.fromkeys(sizes)]
-
-
-def worth(sizes: Mapping[str, float | None], unit: str) -> str:
-    """The sentence for a prior's effective sample sizes."""
-    found = [f"{rounded(n, '.1f')} by {_METHODS[k]}" for k, n in sizes.items() if n is not None]
-    return f"The prior's effective sample size, in {unit}, is {listed(found)}."

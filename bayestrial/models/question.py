@@ -1,12 +1,15 @@
 """What a monitor or an endpoint asks of a model, so that one fit and one study serve them all."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayestrial.data.events import Counts, Times
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.hazard import PiecewiseHazard
+from bayestrial.models.pieces import in_pieces
+from bayestrial.priors import Mixture
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,20 @@ class Question:
             return "rate" if isinstance(self.model, BetaBinomial) else "survival", slice(None)
         days, cause = len(self.model.days), self.model.causes.index(self.cause)
         return "incidence", slice(cause * days, (cause + 1) * days)
+
+    def mixed(self, level: float | None = None, whose: str = "") -> dict[str, Any]:
+        """Under a mixture prior, its weights and, at a `level`, the regions that are in pieces."""
+        if not isinstance(self.model.prior, Mixture):
+            return {}
+        after, (name, elements) = self.model.exact(self.data), self.variable  # type: ignore[arg-type]
+        found = {"mixtures": [row | {"of": row["of"] + whose} for row in after.mixtures()]}
+        if level is None:
+            return found
+        names = [self.name]
+        if isinstance(self.model, PiecewiseHazard):
+            names += [f"{self.label} at day {day:g}" for day in self.model.days[1:]]
+        named = zip((of + whose for of in names), after.regions(level)[name][elements], strict=True)
+        return found | {"hpd_pieces": in_pieces(named, level)}
 
     def p_above(self) -> float | None:
         """The posterior probability that the rate is above the limit, with no sampling."""

@@ -14,7 +14,7 @@ from bayestrial.models import mixture_priors
 from bayestrial.models.beta_mixture import BetaMixture, Rates, rates_after
 from bayestrial.models.dose import DoseModel, Estimates, Tail, observe
 from bayestrial.models.dose_posterior import DosePosterior
-from bayestrial.models.pieces import mixing
+from bayestrial.models.mixing import mixing
 from bayestrial.models.point_masses import Curves, two_outcomes
 from bayestrial.numerics import Array
 from bayestrial.priors import Beta, BetaPrior

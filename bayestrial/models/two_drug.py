@@ -11,7 +11,7 @@ from bayestrial.data.outcomes import Tally
 from bayestrial.errors import InputError
 from bayestrial.models import mixture_priors
 from bayestrial.models.general import GeneralModel
-from bayestrial.models.pieces import mixing, responsibilities
+from bayestrial.models.mixing import mixing, responsibilities
 from bayestrial.models.point_posterior import PointPosterior
 from bayestrial.numerics import Array
 from bayestrial.priors import Mixture, NormalPrior, PlanePrior, parts_of

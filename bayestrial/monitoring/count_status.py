@@ -164,6 +164,7 @@ def count_status(rule: CountRule, data: Histories, as_of: datetime.date | None) 
         pending=tuple(data.patient[~known]),
         late=tuple(data.patient[data.event & ~event]),
         p_above=rule.question(data).p_above(),
+        _mixed=rule.question(data).mixed(),
         as_of=as_of,
         warnings=tuple(warnings),
         boundary=boundary,

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayestrial.models.mixing import mixing_remarks
 from bayestrial.monitoring.base import Rule
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.text import chance, listed, percent, plural, rounded
@@ -86,6 +87,7 @@ class Status(Result):
     warnings: tuple[str, ...]
     cleared: int = field(default=0, kw_only=True)
     clearing: str = field(default="", kw_only=True)
+    _mixed: dict[str, Any] = field(default_factory=dict, kw_only=True)
 
     @property
     def open_crossings(self) -> tuple[Crossing, ...]:
@@ -136,6 +138,7 @@ class Status(Result):
             "late": self.late,
             "warnings": self.warnings,
             "looks": self.looks,
+            **self._mixed,
         }
 
     @abstractmethod
@@ -178,6 +181,7 @@ class Status(Result):
             blocks.append(Text(f"{after}: {listed(self.late)}."))
         if self.p_above is not None:
             blocks.append(Text(self._posterior(self.p_above)))
+        blocks += map(Text, mixing_remarks(self._mixed))
         if len(self.looks):
             blocks.append(self.looks_grid())
         return [*blocks, Text(self.rule.describe(), "note")]

@@ -165,6 +165,7 @@ def timed_status(rule: TimedRule, data: Histories, as_of: datetime.date | None) 
         pending=tuple(data.patient[~data.recorded]),
         late=tuple(data.patient[data.event & (data.days > rule.window_days)]),
         p_above=rule.question(data).p_above(),
+        _mixed=rule.question(data).mixed(),
         as_of=as_of,
         warnings=tuple(warnings),
         last_event=as_dates([max(struck.start + struck.days, default=np.nan)])[0],
