@@ -22,7 +22,10 @@ class Curves:
         self._found: dict[bytes, tuple[Array, Array]] = {}
 
     def after(self, steps: Sequence[Step]) -> tuple[Array, Array]:
-        """The mean, lower and upper rates as (3, dose), and the doses that the data inform."""
+        """The rates as (5, dose), and the doses that the data inform.
+
+        The rows are the mean, the ends of the highest-density interval, and those with equal tails.
+        """
         added = np.zeros((len(self._design.doses), self._data.space.width), int)
         for step in steps:
             added[step.dose] += step.counts
@@ -34,7 +37,7 @@ class Curves:
                 [p.position for p in data.patients if p.known or p.weight], minlength=len(added)
             )
             self._found[key] = (
-                np.vstack([posterior.mean, ends]),
+                np.vstack([posterior.mean, posterior.hpd(self._level), ends]),
                 self._design.model.informed(treated),
             )
         return self._found[key]

@@ -24,7 +24,7 @@ from bayestrial.planning.paths import Path, Row, Step, merged
 from bayestrial.results import Result
 from bayestrial.workers import advance, working
 
-_ESTIMATE = ("mean", "lower", "upper")
+_ESTIMATE, _HPD = ("mean", "lower", "upper"), ("lower", "upper")
 
 
 class Layout(NamedTuple):
@@ -130,16 +130,18 @@ class PathwayTable(Result):
             skipped = (self.design.cohort_size,) * len(skipped)
         return math.prod(len(self.design.outcome_space.cohorts(size)) for size in skipped)
 
-    def _estimate(self, row: Row) -> dict[str, float] | None:
+    def _estimates(self, row: Row) -> dict[str, dict[str, float] | None]:
         """For merged paths: the mean given that one of them is taken, and all their intervals."""
         if row.first.dose == NO_DOSE:
-            return None
-        mean, lower, upper = np.transpose(
-            [self.curves.after(path.steps)[0][:, path.dose] for path in row.paths]
-        )
+            return {"estimate": None, "estimate_hpd": None}
+        rates = np.array([self.curves.after(path.steps)[0][:, path.dose] for path in row.paths])
         weights = [max(path.probability, 1e-300) for path in row.paths]
-        found = np.average(mean, weights=weights), lower.min(), upper.max()
-        return dict(zip(_ESTIMATE, map(float, found), strict=True))
+        mean = float(np.average(rates[:, 0], weights=weights))
+        lower, upper = rates[:, 1::2].min(axis=0).tolist(), rates[:, 2::2].max(axis=0).tolist()
+        return {
+            "estimate": {"mean": mean, "lower": lower[1], "upper": upper[1]},
+            "estimate_hpd": {"lower": lower[0], "upper": upper[0]},
+        }
 
     def _record(self, row: Row) -> dict[str, Any]:
         path, choices, space = row.first, row.choices(), self.design.outcome_space
@@ -155,7 +157,7 @@ class PathwayTable(Result):
             "reason": words.reason(row),
             "probability": math.fsum(each.probability for each in row.paths),
             "flags": [words.flag(flag, f"cohort {flag.step + 1}") for flag in path.flags],
-            "estimate": self._estimate(row),
+            **self._estimates(row),
             "gates": [self.gates(at) * (n >= self.pending) for n, at in enumerate(doses)],
         }
         if self.design.backfills:  # of merged paths, the lowest
@@ -231,6 +233,8 @@ class PathwayTable(Result):
                 ]
         for key in _ESTIMATE:
             columns[f"estimate_{key}"] = [(row["estimate"] or {}).get(key) for row in rows]
+        for key in _HPD:
+            columns[f"estimate_hpd_{key}"] = [(row["estimate_hpd"] or {}).get(key) for row in rows]
         if self.truth is not None:
             columns["probability_if_true"] = [row["probability_if_true"] for row in rows]
         rates = {name: float for name in columns if name.startswith(("probability", "estimate"))}

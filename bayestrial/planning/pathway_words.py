@@ -140,7 +140,8 @@ def _line(
             cells[f"dose_{index}"] = f"{record['doses'][index]} (backfill {lower})"
     if record["estimate"]:
         informed = result.curves.after(path.steps)[1][path.dose]
-        mean, lower, upper = (rounded(rate, ".2f") for rate in record["estimate"].values())
+        rates = record["estimate"]["mean"], *record["estimate_hpd"].values()
+        mean, lower, upper = (rounded(rate, ".2f") for rate in rates)
         cells["estimate"] = f"{mean} ({lower} to {upper})" if informed else "not yet tried"
     if path.ends:
         chosen = "no dose" if record["selected"] is None else f"{design.goal} {doses[last]}"
@@ -174,8 +175,8 @@ def notes(result: PathwayTable) -> str:
         "The MTD is the maximum tolerated dose." * (not result.data.efficacy),
         f"Doses are {unit}." if unit else "",
         _LETTERS * result.design.outcome_space.efficacy,
-        "The DLT rate is the posterior mean at the path's last dose, with its equal-tailed "
-        "credible interval.",
+        "The DLT rate is the posterior mean at the path's last dose, with its highest posterior "
+        "density interval.",
         "In a merged row it is the average of the paths, and the interval covers all of theirs."
         * (len(result.rows) < len(result.paths)),
         "Chance is the path's predictive probability under the model.",

@@ -167,7 +167,7 @@ class _Tree:
             self.curves.append(
                 [
                     {"at": at.round(4).tolist(), "text": list(map(_share, at))} if shown else None
-                    for at, shown in zip(rates.T, informed, strict=True)
+                    for at, shown in zip(rates[:3].T, informed, strict=True)
                 ]
             )
         return self._numbers[key]

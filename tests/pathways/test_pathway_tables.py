@@ -76,6 +76,9 @@ def test_each_estimate_is_what_next_would_show():
             path["doses"][-1] - 1
         ]
         assert path["estimate"] == pytest.approx({k: row[k] for k in ("mean", "lower", "upper")})
+        assert path["estimate_hpd"] == pytest.approx(
+            {k: row[f"hpd_{k}"] for k in ("lower", "upper")}
+        )
 
 
 def test_without_a_curve_the_estimate_is_a_beta_and_an_untried_dose_has_none():
