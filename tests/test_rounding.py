@@ -50,4 +50,4 @@ def test_a_limit_rounds_down_but_not_for_binary_error():
 def test_tables_and_sentences_follow_the_rule():
     grid = Grid(pd.DataFrame({"a": [5 / 16], "b": [125]}), formats={"b": ".2g"})
     assert grid.rows() == [["0.313", "1.3e+02"]]
-    assert (chance(0.125), percent(0.975), percent(0.123450)) == ("0.13", "97.5%", "12.35%")
+    assert (chance(0.125), percent(0.975), percent(0.123450)) == ("13%", "97.5%", "12.35%")

@@ -45,7 +45,7 @@ def test_published_decision_tables(topic, case):
     for y, letter in enumerate(case["expected"]["6"]):
         found = design.next(totals([2], [6], [y]))
         assert found.dose == {"E": 3, "S": 2, "D": 1, "U": 1}[letter]
-        assert "among 6 at dose 2" in found.reason
+        assert "among 6 patients at dose 2" in found.reason
 
 
 @pytest.mark.parametrize("kind", [*KINDS.values(), bt.BOIN])

@@ -16,6 +16,7 @@ from support import MODELS, design_of
 import bayestrial as bt
 
 FORMAT_1 = Path(__file__).with_name("format-1.nc")
+RELEASED = Path(__file__).parents[1] / "release" / "frozen" / "trials"
 
 
 def test_arviz_opens_a_saved_fit_with_all_that_made_it(cli, tmp_path):
@@ -64,10 +65,8 @@ def test_format_1_opens_whole():
     """The file holds simulated data, with few draws to keep it small. It is never rewritten."""
     fits = bt.load_fit(FORMAT_1)
     dose, response = fits["dose_finding"], fits["response"]
-    assert (
-        dose.subject == design_of("seludex-adult").replace(gate=[], replace_unevaluable=False)
-        and dose.mtd["dose"] == -1
-    )
+    released = bt.load(RELEASED / "seludex-adult" / "trial.toml")
+    assert dose.subject == released.dose_finding and dose.mtd["dose"] == -1
     assert [p.status for p in dose.data.patients] == ["no DLT", "DLT", "no DLT", "pending"]
     assert dose.idata["posterior"]["rate"].shape == (2, 10, 3)
     assert [group["exact_mean"] for group in response.to_dict()["groups"]["alone"]] == [0.5, 0.75]

@@ -34,7 +34,7 @@ def test_reference_weights_rates_and_stop(case):
     for name, value in expected.items():
         assert figures[name] == pytest.approx(value, abs=case["tolerance"])
     assert found.dose == (None if expected["p_lowest_too_toxic"] > 0.9 else 80)
-    assert f"models are {expected['weights'][0]:.2f}, " in " ".join(str(found).split())
+    assert f"models are {expected['weights'][0]:.0%}, " in " ".join(str(found).split())
 
 
 def test_unequal_weights_and_intervals_agree_with_direct_integration():

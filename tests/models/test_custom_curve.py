@@ -228,7 +228,7 @@ def test_a_curve_that_can_fall_gets_a_warning():
         return pm.math.invlogit(-1 + pm.Normal("slope", 1, 1) * np.log(doses / 40))
 
     (warning,) = crm(bt.CustomCurve(either_way)).next("10NNN").warnings
-    assert "can fall as the dose rises" in warning and f"{stats.norm.cdf(-1):.2f}" in warning
+    assert "can fall as the dose rises" in warning and f"{stats.norm.cdf(-1):.0%}" in warning
     assert not crm().next("10NNN").warnings
 
 

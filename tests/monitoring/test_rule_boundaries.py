@@ -94,7 +94,7 @@ def test_calibration_matches_stoppingrule(index):
 
 def test_the_printed_threshold_of_a_calibrated_rule_gives_its_boundary():
     calibrated = BinomialPosterior(alpha=0.1, every=2, **COUNTED)
-    certainty = float(calibrated.describe().split("more than ")[1].split(",")[0])
+    certainty = float(calibrated.describe().split("more than ")[1].split("%")[0]) / 100
     stated = calibrated.replace(alpha=None, certainty=certainty)
     assert least_events(stated) == least_events(calibrated)
 

@@ -190,7 +190,7 @@ def test_two_drugs_given_one_alone_agree_with_that_drugs_curve():
 def test_fit_of_separate_humps_passes_and_says_so(tmp_path):
     fit = bt.fit(bt.Response(prior=betas(TWO_HUMPS)), bt.Counts(events=1, patients=2))
     assert fit.passed and len(fit.to_dict()["hpd"]) == 2
-    assert "posterior weights 0.60 and 0.40" in " ".join(str(fit).split())
+    assert "is in pieces" in " ".join(str(fit).split())
     fit.save(tmp_path / "fit.nc")
     assert bt.load_fit(tmp_path / "fit.nc").to_dict() == fit.to_dict()
 

@@ -67,7 +67,7 @@ def test_every_click_shows_what_next_gives(explore):
         (row,) = expected.table[expected.table.recommended].itertuples()
         assert text(page, "#rates .chosen").split() == [
             *(str(expected.dose), f"{row.mean:.0%}"),
-            *(f"{row.lower:.0%}", "to", f"{row.upper:.0%}"),
+            *(f"{row.hpd_lower:.0%}", "to", f"{row.hpd_upper:.0%}"),
         ]
         assert page.value("document.querySelectorAll('#curve circle').length") == len(design.doses)
 

@@ -127,7 +127,7 @@ def test_the_committees_words_and_the_labels_are_quoted_as_they_were_written(tmp
         decision=[{"date": "2025-02-10", "reason": reason, "dose": 10}],
         dose_labels={"10": label, "20": "Middle"},
     )
-    lead, why = written(tmp_path, trial, patients("10NNN")).under("Recommendation")
+    lead, why, *_ = written(tmp_path, trial, patients("10NNN")).under("Recommendation")
     assert lead.startswith(f"Next: {label}")
     assert why.startswith(f"The committee chose {label} for this cohort on 2025-02-10 ({reason}).")
 

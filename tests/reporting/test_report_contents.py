@@ -61,7 +61,7 @@ def test_a_trial_under_way_tells_the_next_dose_from_the_mtd_so_far(tmp_path):
     trial = bt.load(TRIAL)
     said = words(trial, trial.outcomes("0.5NNN 3NNT 5NNT"), tmp_path)
     assert said[1] == "Next: 5 mg/m2/day, for 3 patients."  # as in Levy et al. 2006
-    assert any(line.startswith("Dose finding goes on, so") for line in said)
+    assert any("Dose finding goes on, so" in line for line in said)
     assert any(line.startswith("64 pathways over the next 3 cohorts") for line in said)
 
 

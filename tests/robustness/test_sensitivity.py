@@ -93,8 +93,7 @@ old = { prior = { family = "exponential" } }
         ("old", -1),
     ]
     assert (
-        "Under 1 of 2 priors"
-        in cli("sensitivity", tmp_path / "trial.toml", "--outcomes", "0NT").out
+        "1 of the 2 priors" in cli("sensitivity", tmp_path / "trial.toml", "--outcomes", "0NT").out
     )
 
 
