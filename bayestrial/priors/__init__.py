@@ -11,12 +11,11 @@ from bayestrial.priors.families import (
     Proper,
     single,
 )
+from bayestrial.priors.historical.mixture import BetaPrior, PlanePrior
 from bayestrial.priors.mixture import (
-    BetaPrior,
     GammaPrior,
     Mixture,
     NormalPrior,
-    PlanePrior,
     SlopePrior,
     family_of,
     parts_of,

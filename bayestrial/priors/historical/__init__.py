@@ -1,0 +1,1 @@
+"""The meta-analytic predictive prior: from earlier studies to a mixture."""
