@@ -24,6 +24,9 @@ from .designs.recommendation import Recommendation as Recommendation
 from .designs.storer import Storer as Storer
 from .designs.three_plus_three import ThreePlusThree as ThreePlusThree
 from .designs.tite_boin import TiteBOIN as TiteBOIN
+from .elicitation.elicit import elicit as elicit
+from .elicitation.elicit import minimally_informative as minimally_informative
+from .elicitation.result import Elicitation as Elicitation
 from .errors import InputError as InputError
 from .estimators.matched import Matched as Matched
 from .estimators.matched import MatchedResult as MatchedResult
