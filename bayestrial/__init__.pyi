@@ -1,3 +1,4 @@
+from .borrowing.map_prior import map_prior as map_prior
 from .data.events import Counts as Counts
 from .data.events import Times as Times
 from .data.outcomes import Outcomes as Outcomes
@@ -42,6 +43,7 @@ from .inference.dose_fit import DoseFit as DoseFit
 from .inference.fit import Fit as Fit
 from .inference.fit import Fits as Fits
 from .inference.loading import load_fit as load_fit
+from .inference.map_fit import MAPFit as MAPFit
 from .inference.question_fit import QuestionFit as QuestionFit
 from .inference.response_fit import ResponseFit as ResponseFit
 from .models.average import AverageCurve as AverageCurve

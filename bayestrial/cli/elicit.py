@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bayestrial.cli.job import Job, comma_list, command
+from bayestrial.cli.options import Encoding, Sheet, in_panel
 from bayestrial.elicitation.elicit import Scale, elicit, minimally_informative, read_statements
 from bayestrial.elicitation.statements import KINDS, Centre
 from bayestrial.errors import InputError
@@ -13,10 +14,6 @@ from bayestrial.files.writing import check_target
 from bayestrial.results import Result
 
 _SAID, _MEANING, _CURVE = "What was said", "What the words mean", "A curve"
-
-
-def _option(help: str, panel: str, *names: str) -> Any:
-    return typer.Option(*names, help=help, rich_help_panel=panel, show_default=False)
 
 
 @command(trial="none", table=False, without=("seed", "plot_kind"))
@@ -30,33 +27,35 @@ def elicit_command(
         ),
     ] = None,
     about: Annotated[
-        str | None, _option("The best guess: 30% or 0.3. By dose: 5%,10%,,40%.", _SAID)
+        str | None, in_panel("The best guess: 30% or 0.3. By dose: 5%,10%,,40%.", _SAID)
     ] = None,
-    unlikely_above: Annotated[str | None, _option("Very unlikely to be above this.", _SAID)] = None,
-    unlikely_below: Annotated[str | None, _option("Very unlikely to be below this.", _SAID)] = None,
+    unlikely_above: Annotated[
+        str | None, in_panel("Very unlikely to be above this.", _SAID)
+    ] = None,
+    unlikely_below: Annotated[
+        str | None, in_panel("Very unlikely to be below this.", _SAID)
+    ] = None,
     minimal: Annotated[
         str | None,
-        _option(
+        in_panel(
             "The minimally informative prior. 20%,30% says: very unlikely above 20% at the "
             "lowest dose, or below 30% at the highest.",
             _SAID,
         ),
     ] = None,
-    about_is: Annotated[Centre, _option("The best guess (median).", _MEANING)] = "median",
-    unlikely: Annotated[str, _option("The chance beyond each bound (5%).", _MEANING)] = "5%",
-    doses: Annotated[str | None, _option("In place of a trial file: 10,20,40.", _CURVE)] = None,
+    about_is: Annotated[Centre, in_panel("The best guess (median).", _MEANING)] = "median",
+    unlikely: Annotated[str, in_panel("The chance beyond each bound (5%).", _MEANING)] = "5%",
+    doses: Annotated[str | None, in_panel("In place of a trial file: 10,20,40.", _CURVE)] = None,
     reference_dose: Annotated[
-        float | None, _option("Default: the trial file's, or the middle dose.", _CURVE)
+        float | None, in_panel("Default: the trial file's, or the middle dose.", _CURVE)
     ] = None,
-    scale: Annotated[Scale | None, _option("Default: the trial file's, or log.", _CURVE)] = None,
+    scale: Annotated[Scale | None, in_panel("Default: the trial file's, or log.", _CURVE)] = None,
     slope_sd: Annotated[
-        float | None, _option("Set the log slope's standard deviation.", _CURVE)
+        float | None, in_panel("Set the log slope's standard deviation.", _CURVE)
     ] = None,
-    group: Annotated[str | None, _option("In a trial with groups, whose doses.", _CURVE)] = None,
-    sheet: Annotated[str | None, _option("The sheet of a workbook.", "Reading the table")] = None,
-    encoding: Annotated[
-        str | None, _option("The table's code page, such as cp1250.", "Reading the table")
-    ] = None,
+    group: Annotated[str | None, in_panel("In a trial with groups, whose doses.", _CURVE)] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
 ) -> Result:
     """Turn clinicians' statements into a prior, for one rate or for a dose-toxicity curve.
 

@@ -6,16 +6,13 @@ from typing import Annotated
 import typer
 
 from bayestrial.cli.job import Job, Level, Trials, comma_list, command
-from bayestrial.cli.options import Cohorts, Initial, Vary, cohort_sizes, varied
+from bayestrial.cli.options import Chains, Cohorts, Draws, Initial, Vary, cohort_sizes, varied
 from bayestrial.errors import log
 from bayestrial.files.writing import check_target
 from bayestrial.inference.sampling import CHAINS, DRAWS
 from bayestrial.results import Result
 from bayestrial.trial.inference import fit
 from bayestrial.trial.sensitivity import sensitivity
-
-Draws = Annotated[int, typer.Option(help="Draws from each chain.")]
-Chains = Annotated[int, typer.Option(help="How many chains to sample.")]
 
 
 @command(sections=True, by_group=False)

@@ -17,6 +17,7 @@ COMMANDS = {
     "sensitivity": "inference",
     "oc": "planning",
     "calibrate": "planning",
+    "prior": "prior",
     "elicit": "elicit",
     "boundaries": "monitoring",
     "monitor": "monitoring",

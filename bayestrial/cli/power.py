@@ -1,10 +1,11 @@
 """The command for sample size, power and precision."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bayestrial.cli.job import Job, comma_list, command
+from bayestrial.cli.options import in_panel
 from bayestrial.errors import InputError
 from bayestrial.estimators.binomial import Test
 from bayestrial.results import Result, Results
@@ -15,10 +16,6 @@ from bayestrial.trial.monitoring import power as answer
 _TEST, _PRECISION = "Sample size and power", "Precision"
 
 
-def _option(help: str, panel: str) -> Any:
-    return typer.Option(help=help, rich_help_panel=panel, show_default=False)
-
-
 @command(trial="optional", without=("plot",))
 def power_command(
     job: Job,
@@ -26,23 +23,23 @@ def power_command(
         str | None, typer.Option(help="Only the sections with these names: a,b.")
     ] = None,
     patients: Annotated[int | None, typer.Option(help="The sample size, if it is fixed.")] = None,
-    null_rate: Annotated[float | None, _option("The rate to be rejected.", _TEST)] = None,
-    alternative_rate: Annotated[float | None, _option("The rate to be detected.", _TEST)] = None,
-    alpha: Annotated[float | None, _option("The one-sided level (0.05).", _TEST)] = None,
-    power: Annotated[float | None, _option("The power wanted (0.8).", _TEST)] = None,
+    null_rate: Annotated[float | None, in_panel("The rate to be rejected.", _TEST)] = None,
+    alternative_rate: Annotated[float | None, in_panel("The rate to be detected.", _TEST)] = None,
+    alpha: Annotated[float | None, in_panel("The one-sided level (0.05).", _TEST)] = None,
+    power: Annotated[float | None, in_panel("The power wanted (0.8).", _TEST)] = None,
     test: Annotated[
-        Test | None, _option("The test that sets the size (chi_square).", _TEST)
+        Test | None, in_panel("The test that sets the size (chi_square).", _TEST)
     ] = None,
-    treated: Annotated[int | None, _option("Patients who already count.", _TEST)] = None,
-    mtd: Annotated[str | None, _option("Count the table's patients at this dose.", _TEST)] = None,
-    level: Annotated[float | None, _option("Two-sided confidence (0.95).", _PRECISION)] = None,
-    interval: Annotated[Interval | None, _option("Its kind (exact).", _PRECISION)] = None,
+    treated: Annotated[int | None, in_panel("Patients who already count.", _TEST)] = None,
+    mtd: Annotated[str | None, in_panel("Count the table's patients at this dose.", _TEST)] = None,
+    level: Annotated[float | None, in_panel("Two-sided confidence (0.95).", _PRECISION)] = None,
+    interval: Annotated[Interval | None, in_panel("Its kind (exact).", _PRECISION)] = None,
     observed_rates: Annotated[
-        str | None, _option("Show the interval about each: 0.4,0.5.", _PRECISION)
+        str | None, in_panel("Show the interval about each: 0.4,0.5.", _PRECISION)
     ] = None,
-    true_rates: Annotated[str | None, _option("With --thresholds: 0.5,0.6.", _PRECISION)] = None,
+    true_rates: Annotated[str | None, in_panel("With --thresholds: 0.5,0.6.", _PRECISION)] = None,
     thresholds: Annotated[
-        str | None, _option("Show the chance of ruling out each: 0.3,0.4.", _PRECISION)
+        str | None, in_panel("Show the chance of ruling out each: 0.3,0.4.", _PRECISION)
     ] = None,
 ) -> Result:
     """Find the sample size, power and precision for one proportion.

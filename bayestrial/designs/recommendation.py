@@ -262,7 +262,7 @@ def informed(design: Decider, by_dose: pd.DataFrame) -> pd.DataFrame:
 def dose_regions(
     design: Decider, data: Outcomes, regions: list[Region]
 ) -> list[tuple[str, Region]]:
-    """The highest-density `regions` by name, at the doses on which the model has something to say."""
+    """The highest-density `regions` by name, at the doses that the data inform."""
     known = np.flatnonzero(design.model.informed(data.by_dose().patients.to_numpy())).tolist()
     return [(f"the DLT rate at {design.dose_name(at)}", regions[at]) for at in known]
 

@@ -79,5 +79,6 @@ def _alone(said: Statement, meaning: Meaning) -> tuple[float, float]:
 
 def _rounded(a: Array | float, b: Array | float) -> Beta:
     """To four digits, or more where a shape near 1 or a narrow prior needs them."""
+    a, b = float(a), float(b)
     digits = 4 + (a + b > 1000) + 2 * (0 < min(abs(a - 1), abs(b - 1)) < 0.1)
     return Beta(a=float(f"{a:.{digits}g}"), b=float(f"{b:.{digits}g}"))

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayestrial.data import cells, headers, numbers
+from bayestrial.data import numbers
+from bayestrial.data.amounts import amounts
 from bayestrial.data.table import Table
 from bayestrial.elicitation.statements import KINDS, Kind, Statement
 from bayestrial.errors import InputError
@@ -109,24 +110,10 @@ def _doses(
         if len(table) > 1 or doses is not None:
             raise InputError(f'{table.source}: add a column "dose", with one row for each dose')
         return pd.Series([None] * len(table), table.frame.index, object), None
-    header = table.header("dose")
-    texts = table.frame[header].dropna()
-    if unit is None:
-        units = [headers.unit(header), *(numbers.leading(text)[1] for text in texts)]
-        unit = next((word for word in units if word and headers.unit(word)), None)
     if doses is None:
-        amounts = [numbers.leading(text)[0] for text in texts]
-        found = table.parse(header, partial(_amount, unit=unit, marks=amounts), required=True)
+        found, unit = amounts(table, unit)
     else:
         found = table.doses(doses, unit).map(lambda at: doses[at], na_action="ignore")
     for row in found.index[found.duplicated() & found.notna()]:
         table.problem(row, "dose", "is there twice; agree on one row for each dose")
     return found, unit
-
-
-def _amount(cell: str, unit: str | None, marks: list[dict[str, float]]) -> float:
-    values, rest = numbers.leading(cell)
-    if not values or (rest and cells.unit_key(rest) != cells.unit_key(unit or "")):
-        raise ValueError("is not a number" + f" of {unit}" * bool(unit))
-    shown = {mark for found in marks if len(found) == 1 for mark in found} - {""}
-    return numbers.number(cell.removesuffix(rest).strip(), shown.pop() if len(shown) == 1 else None)

@@ -10,7 +10,7 @@ from bayestrial.elicitation.implied import Findings
 from bayestrial.models.logistic2 import Logistic2Curve
 from bayestrial.priors import Beta, BivariateNormal
 from bayestrial.results import Block, Result, Text
-from bayestrial.results.pasting import toml_lines
+from bayestrial.results.pasting import to_paste, toml_lines
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -102,6 +102,5 @@ class Elicitation(Result):
             *(Text(warning, "warning") for warning in self.warnings),
             *wording.comparison(found, self.unit, self.largest_gap),
             *wording.summary(found, self.unit),
-            wording.where_to_paste(curve=self.model is not None),
-            Text(self.to_toml(), "code"),
+            *to_paste(self.to_toml(), curve=self.model is not None),
         ]

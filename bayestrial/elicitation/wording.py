@@ -144,9 +144,3 @@ def summary(found: Findings, unit: str | None) -> list[Block]:
         f"The {rate} under the prior, with its equal-tailed interval",
     )
     return [grid, Text(f"ESS is the effective sample size, in patients: {ESS_METHOD}.", "note")]
-
-
-def where_to_paste(curve: bool) -> Text:
-    if curve:
-        return Text("Paste these lines into the trial file, in place of its present model:")
-    return Text("Paste this line into the trial file, under [response] or a posterior safety rule:")

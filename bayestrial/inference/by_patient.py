@@ -17,6 +17,7 @@ from bayestrial.inference.predictive import log_likelihood
 from bayestrial.inference.stack import graph_work
 from bayestrial.models.base import Model
 from bayestrial.numerics import Array
+from bayestrial.priors.historical.studies import Studies
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,6 +47,12 @@ def _of_counts(data: Counts, model: Model, groups: Groups, seed: int) -> Groups:
     chances = {source: rates(source) for source in _SOURCES if source in groups}
     names = np.arange(1, len(seen) + 1)
     return _with(groups, names, "event", seen, chances, seed)
+
+
+@by_patient.register(Studies)
+def _of_studies(data: Studies, model: Model, groups: Groups, seed: int) -> Groups:
+    """In a meta-analysis it is a row of the table that is left out."""
+    return groups
 
 
 @by_patient.register(Outcomes)

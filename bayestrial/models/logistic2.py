@@ -1,10 +1,11 @@
 """The two-parameter logistic curve on the dose itself."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import model_validator
 from scipy import special
 
 from bayestrial.data.cells import Dose
@@ -18,6 +19,7 @@ from bayestrial.models.plane_quadrature import Elsewhere, PlanePosterior, slope_
 from bayestrial.models.point_masses import Curves, two_outcomes
 from bayestrial.numerics import Array
 from bayestrial.priors import BivariateNormal, Mixture, PlanePrior
+from bayestrial.priors.historical.mixture import check_curve
 from bayestrial.spec import Positive
 
 
@@ -54,6 +56,11 @@ class Logistic2Curve(MixableCurve):
     usual_effort: ClassVar[int] = len(COARSE)
     costly: ClassVar[bool] = True
     takes_any_dose: ClassVar[bool] = True
+
+    @model_validator(mode="after")
+    def _suits_its_prior(self) -> Self:
+        check_curve(self.prior, self.reference_dose, self.scale)
+        return self
 
     def check_doses(self, doses: Sequence[Dose]) -> None:
         if any(isinstance(dose, str) for dose in doses):

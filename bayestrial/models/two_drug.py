@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bayestrial.data.cells import Dose
 from bayestrial.data.outcomes import Tally
@@ -15,6 +15,7 @@ from bayestrial.models.mixing import mixing, responsibilities
 from bayestrial.models.point_posterior import PointPosterior
 from bayestrial.numerics import Array
 from bayestrial.priors import Mixture, NormalPrior, PlanePrior, parts_of
+from bayestrial.priors.historical.mixture import check_curve
 from bayestrial.spec import Positive, Spec
 from bayestrial.text import listed
 
@@ -35,6 +36,11 @@ class Drug(Spec):
 
     reference_dose: Positive
     prior: PlanePrior
+
+    @model_validator(mode="after")
+    def _suits_its_prior(self) -> Self:
+        check_curve(self.prior, self.reference_dose, "log")
+        return self
 
 
 class TwoDrugCurve(GeneralModel):

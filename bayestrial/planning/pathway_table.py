@@ -147,7 +147,7 @@ class PathwayTable(Result):
         path, choices, space = row.first, row.choices(), self.design.outcome_space
         blank = [None] * (self.pending + len(self.layout.sizes) - len(path.steps)) * self.layout.pad
         doses = [*(step.dose for step in path.steps), path.dose]
-        record = {
+        record: dict[str, Any] = {
             "doses": [*map(self.shown_dose, doses), *blank],
             "patients": [*(step.patients for step in path.steps), *blank],
             "dlts": [*(min(step.dlts for step in steps) for steps in choices), *blank],

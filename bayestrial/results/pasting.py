@@ -4,11 +4,12 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from bayestrial.results.blocks import Block, Text
 from bayestrial.spec import Spec
 
 
 def toml_lines(keys: Mapping[str, Any] | Spec, section: str = "") -> str:
-    """One key to a line, below any `section` heading. Show them as `Text(lines, "code")`.
+    """One key to a line, below any `section` heading.
 
     Numbers keep every digit, so the lines load as the very same object. Round a prior before
     working out what it implies, and those figures are then true of what is pasted.
@@ -16,6 +17,12 @@ def toml_lines(keys: Mapping[str, Any] | Spec, section: str = "") -> str:
     plain = keys.to_dict() if isinstance(keys, Spec) else keys
     lines = [f"{key} = {_value(value)}" for key, value in plain.items()]
     return "\n".join([f"[{section}]", *lines] if section else lines)
+
+
+def to_paste(lines: str, curve: bool) -> list[Block]:
+    """The lines of a prior, for a curve or for one rate, below a sentence on where they go."""
+    where = "in place of its model" if curve else "under [response] or a posterior safety rule"
+    return [Text(f"Paste this into the trial file, {where}:"), Text(lines, "code")]
 
 
 def _value(value: Any) -> str:

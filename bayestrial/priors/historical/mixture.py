@@ -1,4 +1,4 @@
-"""A mixture that records the studies it came from, so that it can be made again at other spreads."""
+"""A mixture that records the studies it came from, to be made again at other spreads."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -110,8 +110,7 @@ class MAPMixture(Mixture):
         return _alike(made, Mixture(weights=_rounded(weights), components=parts))
 
     def settings(self) -> dict[str, float]:
-        own = {self.history.spread_key: self.history.spreads[0], WEIGHT: self._vague_weight()}
-        return own
+        return {self.history.spread_key: self.history.spreads[0], WEIGHT: self._vague_weight()}
 
     def usual_grid(self) -> dict[str, list[float]]:
         """The vague part's weight from none to all, and spreads from a quarter to four times."""
@@ -140,7 +139,9 @@ class MAPMixture(Mixture):
         if not self._as_made():
             raise InputError(_EDITED)
         vague = self._vague() if history.robust else None
-        return self.of(history.with_spread(checked(float, value, name)), vague, self._vague_weight())
+        return self.of(
+            history.with_spread(checked(float, value, name)), vague, self._vague_weight()
+        )
 
 
 @lru_cache(maxsize=512)

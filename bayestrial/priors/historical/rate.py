@@ -65,7 +65,8 @@ class RateLaw(Law):
 
         def height(centres: Array, rule: Rule = ROUGH) -> Array:
             each = (self._parts(arms, centres, spreads, rule)[1] for arms in self._studies)
-            return sum(map(log_sum, each)).reshape(centres.shape) - ((centres - mean) / sd) ** 2 / 2
+            total = np.sum([log_sum(parts) for parts in each], axis=0).reshape(centres.shape)
+            return total - ((centres - mean) / sd) ** 2 / 2
 
         seen, variance = np.transpose([pooled(arms) for arms in self._studies])
         # The likelihood is log-concave, so the centre's sd is at most the prior's. Where events
@@ -87,7 +88,7 @@ class RateLaw(Law):
         mean, sd = centres.ravel(), np.broadcast_to(spreads, centres.shape).ravel()
         seen, variance = pooled(arms)
         start = mean + (seen - mean) / (1 + variance / sd**2)
-        phase = (0.5 + (rule.count > 1) * GOLDEN * np.arange(len(mean))) % 1
+        phase = (0.5 + (rule.size > 1) * GOLDEN * np.arange(len(mean))) % 1
         return over_intercept(arms, np.zeros(len(mean)), mean, sd, start, rule, phase)
 
     def _line(self, spreads: Array) -> Cloud:
@@ -110,7 +111,7 @@ class RateLaw(Law):
         whole = Cloud(np.sqrt(variance + spreads**2), mass.sum(axis=1))
         mid, unit = Cloud(means, mass[kept]).quantile(0.5), whole.quantile(0.02)
         ends = np.arcsinh((np.array([min(means - 6 * sds), max(means + 6 * sds)]) - mid) / unit)
-        t = np.linspace(*ends, LINE)
+        t = np.linspace(ends[0], ends[1], LINE)
         line = mid + unit * np.sinh(t)
         density = np.exp(np.maximum(-(((line[:, None] - means) / sds) ** 2) / 2, -300))
         return Cloud(line, density @ (mass[kept] / sds) * np.cosh(t))

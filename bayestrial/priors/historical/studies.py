@@ -73,6 +73,14 @@ class Studies(Spec):
     def curve(self) -> bool:
         return self.rows[0].dose is not None
 
+    def labels(self) -> list[str]:
+        """A name for each row."""
+        return [
+            (row.study or f"Study {1 if self.curve else n}")
+            + (f", dose {row.dose:g}" if row.dose is not None else "")
+            for n, row in enumerate(self.rows, 1)
+        ]
+
     def members(self) -> list[list[int]]:
         """Each study's rows, in an order that the counts set, whatever the names and the table."""
         found: dict[str | int, list[int]] = {}
@@ -132,6 +140,11 @@ class Assumptions(Spec):
     def spreads(self) -> tuple[float, ...]:
         """The scale of each spread's prior, in whichever family."""
         return self.spread_sd or self.spread_median or ()
+
+    def large_spreads(self) -> Array:
+        """The 95% point of each spread's prior."""
+        factor = np.exp(1.645 * np.array(self.spread_log_sd)) if self.spread_log_sd else 1.96
+        return np.multiply(self.spreads, factor)
 
     def assumptions(self) -> "Assumptions":
         """These keys alone, without those of a subclass."""

@@ -21,17 +21,17 @@ MOST_STEPS = 60
 
 
 class Rule(NamedTuple):
-    count: int
+    size: int
     step: float
 
     def nodes(self, phase: Array) -> tuple[Array, Array]:
         """Standard scores and their widths, as (node, prior)."""
-        t = (np.arange(self.count)[:, None] + phase - self.count / 2) * self.step / STRETCH
+        t = (np.arange(self.size)[:, None] + phase - self.size / 2) * self.step / STRETCH
         return STRETCH * np.sinh(t), self.step * np.cosh(t)
 
 
 class Plane(NamedTuple):
-    """Normal priors on the log slope, and on the intercept given it: `mean` + `lean` * log slope."""
+    """Normal priors on the log slope and, given it, the intercept: `mean` + `lean` * log slope."""
 
     slope_mean: Array
     slope_sd: Array
@@ -144,7 +144,7 @@ def over_curve(
     nodes, parts = over_intercept(arms, slopes, means, sds, starts, rules[0], phase)
     parts += _normal(log_slope, prior.slope_mean, prior.slope_sd, slope_sd * widths).ravel()
     shape = -1, len(mode)
-    return nodes.reshape(shape), np.tile(log_slope, (rules[0].count, 1)), parts.reshape(shape)
+    return nodes.reshape(shape), np.tile(log_slope, (rules[0].size, 1)), parts.reshape(shape)
 
 
 def log_sum(parts: Array) -> Array:

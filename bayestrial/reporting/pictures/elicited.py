@@ -17,8 +17,6 @@ from bayestrial.reporting.pictures import style
 from bayestrial.reporting.pictures.drawing import Drawing
 from bayestrial.text import percent
 
-MOST_TICKS = 12
-
 
 def prior(result: Elicitation, panel: SubFigure) -> float:
     """A rate's density, or a curve's band, which reaches as far as the bounds should."""
@@ -56,7 +54,8 @@ def _curve(
 ) -> float:
     axes = style.frame(panel, dose_heading(result.unit), "Rate of dose-limiting toxicity")
     doses, required = result.rates["dose"].to_numpy(), result.required
-    between = model.unscaled(np.linspace(*model.scaled(doses[[0, -1]]), 30))
+    x = model.scaled(doses)
+    between = model.unscaled(np.linspace(x[0], x[-1], 30))
     exact = model.exact(Outcomes(tuple(between.tolist())))
     if required is not None:
         unlikely, band = 0.025, "The prior's central 95%"
@@ -70,11 +69,7 @@ def _curve(
         axes.plot(doses.repeat(3), wanted, "+", color=style.INK, label="Required quantiles")
     for kind, said in result.table.groupby("statement", sort=False):
         axes.plot(said["dose"], said["said"], **_mark(kind, "^ov"))
-    axes.set(xscale=model.scale, ylim=(0, 1))
-    ticks = doses[:: -(-len(doses) // MOST_TICKS)]
-    axes.set_xticks(ticks, [f"{dose:g}" for dose in ticks])
-    axes.minorticks_off()
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    style.dose_axis(axes, doses.tolist(), model.scale)
     return 2.9
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayestrial.text import printable
 
@@ -107,6 +107,15 @@ def name_ticks(axes: Axes, names: Sequence[object], room: int = 90) -> None:
     longest = max((len(line) for name in shown for line in name.split("\n")), default=0)
     turned = (longest + 1) * len(shown) > room
     axes.set_xticks(np.arange(0, len(names), step), shown, rotation=90 * turned)
+
+
+def dose_axis(axes: Axes, doses: Sequence[float], scale: str) -> None:
+    """Amounts along the x axis, with ticks at up to twelve `doses`, and percentages up the y."""
+    axes.set(xscale=scale, ylim=(0, 1))
+    ticks = doses[:: -(-len(doses) // 12)]
+    axes.set_xticks(ticks, [f"{dose:g}" for dose in ticks])
+    axes.minorticks_off()
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def whole_ticks(*axis: Any) -> None:

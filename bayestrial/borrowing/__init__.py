@@ -1,0 +1,1 @@
+"""A prior from a table of earlier studies."""
