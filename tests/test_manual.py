@@ -14,7 +14,8 @@ from support import MODELS, ROOT
 import bayestrial as bt
 
 READMES = sorted(MODELS.glob("*/README.md"))
-SLOW = {"case-seludex.md", "final-analysis.md", "reports.md"}  # these sample, or write reports
+# These compile several models, or write reports.
+SLOW = {"case-seludex.md", "final-analysis.md", "historical-priors.md", "reports.md"}
 REFRESH = "the output has changed; run `make docs-output`, and read the text around it again"
 
 

@@ -11,6 +11,7 @@ from bayestrial.files.tables import Source
 from bayestrial.inference.map_fit import MAPFit
 from bayestrial.inference.sampling import CHAINS, DRAWS, Sampler
 from bayestrial.models.meta_analysis import MetaAnalysis
+from bayestrial.priors.historical.studies import Studies
 from bayestrial.spec import Probability, checked
 
 Numbers: TypeAlias = float | Sequence[float] | None
@@ -89,35 +90,47 @@ def map_prior(
     >>> studies = pd.DataFrame({"patients": [107, 44, 51], "responders": [23, 12, 19]})
     >>> rule = bt.Response(prior=bt.map_prior(studies, robust=0.2).prior)
     """
-    studies, unit = read_studies(studies_table(table), events)
-    spread_key = "spread_sd" if spread_median is None else "spread_median"
-    unused = "spread_log_sd" if spread_median is None else "spread_sd"
-    keys: dict[str, Any] = dict(_CURVE if studies.curve else _RATE)
-    del keys[unused]
-    given = {
-        "spread_sd": spread_sd,
-        "spread_median": spread_median,
-        "spread_log_sd": spread_log_sd,
-        "centre_mean": centre_mean,
-        "centre_sd": centre_sd,
-    }
-    keys |= {key: value for key, value in given.items() if value is not None}
-    if studies.curve:
-        for key, share in ((spread_key, 0.5), ("spread_log_sd", 1)):
-            if isinstance(one := keys.get(key), Real):
-                keys[key] = one, share * float(one)
-        tried = sorted({row.dose or 0 for row in studies.rows})
-        shown = sorted(set(checked(list[float], tried if doses is None else doses, "doses")))
-        if not shown or shown[0] < 0 or shown[-1] == 0:
-            raise InputError("doses: a curve needs amounts, and not levels of 0 or less")
-        if reference_dose is None:
-            reference_dose = next(dose for dose in shown[len(shown) // 2 :] if dose > 0)
-        keys |= {"reference_dose": reference_dose, "scale": scale or "log", "doses": shown}
-    elif not (reference_dose is scale is doses is None):
-        raise InputError("a reference dose, a scale and doses are for a table with a dose column")
-    model = MetaAnalysis(**keys, robust=robust, unit=unit)
-    sampler, level = (
-        Sampler(draws=draws, chains=chains, seed=seed),
-        checked(Probability, level, "level"),
+    sampler = Sampler(draws=draws, chains=chains, seed=seed)
+    level = checked(Probability, level, "level")
+    model, studies = meta_analysis(
+        table,
+        events=events,
+        doses=doses,
+        spread_sd=spread_sd,
+        spread_median=spread_median,
+        spread_log_sd=spread_log_sd,
+        centre_mean=centre_mean,
+        centre_sd=centre_sd,
+        robust=robust,
+        reference_dose=reference_dose,
+        scale=scale,
     )
     return MAPFit.of(model, studies, sampler.sample, level)
+
+
+def meta_analysis(
+    table: Source | Table,
+    events: str | None = None,
+    doses: Sequence[float] | None = None,
+    **given: Any,
+) -> tuple[MetaAnalysis, Studies]:
+    """The model and its data. A setting that is not `given`, or is None, takes its default."""
+    studies, unit = read_studies(studies_table(table), events)
+    given = {key: value for key, value in given.items() if value is not None}
+    keys: dict[str, Any] = dict(_CURVE if studies.curve else _RATE)
+    del keys["spread_sd" if "spread_median" in given else "spread_log_sd"]
+    keys |= given
+    if not studies.curve:
+        if doses is not None or given.keys() & {"reference_dose", "scale"}:
+            raise InputError("a reference dose, a scale and doses need a table with a dose column")
+        return MetaAnalysis(**keys), studies
+    for key, share in (("spread_sd", 0.5), ("spread_median", 0.5), ("spread_log_sd", 1)):
+        if isinstance(one := keys.get(key), Real):
+            keys[key] = one, share * float(one)
+    tried = [row.dose or 0 for row in studies.rows]
+    shown = sorted(set(checked(list[float], tried if doses is None else doses, "doses")))
+    if not shown or shown[0] < 0 or shown[-1] == 0:
+        raise InputError("doses: a curve needs amounts, and not levels of 0 or less")
+    middle = next(dose for dose in shown[len(shown) // 2 :] if dose > 0)
+    keys = {"reference_dose": middle, "scale": "log"} | keys
+    return MetaAnalysis(**keys, doses=shown, unit=unit), studies

@@ -8,14 +8,12 @@ import pandas as pd
 
 from bayestrial.inference import map_words
 from bayestrial.inference.fit import Fit
+from bayestrial.inference.map_figures import Prediction
 from bayestrial.models.logistic2 import Logistic2Curve
 from bayestrial.models.meta_analysis import MetaAnalysis
 from bayestrial.priors import Mixture
-from bayestrial.priors.historical import implied
-from bayestrial.priors.historical.mixture import History, MAPMixture
 from bayestrial.priors.historical.studies import Studies
 from bayestrial.results import Block, Grid, Text
-from bayestrial.results.pasting import toml_lines
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,74 +44,32 @@ class MAPFit(Fit):
     saved_as = {**Fit.saved_as, "studies": Studies}
 
     @cached_property
+    def _made(self) -> Prediction:
+        return Prediction(self.subject, self.data, self.level)
+
+    @property
     def prior(self) -> Mixture:
         """The prior for a new trial, with any vague part."""
-        model = self.subject
-        history = History(**dict(model.assumptions()), studies=self.data.rows)
-        return MAPMixture.of(history, model.vague() if model.robust else None, model.robust)
+        return self._made.prior
 
     @property
     def curve(self) -> Logistic2Curve | None:
         """For a table with doses, the prior with its reference dose and scale."""
-        model = self.subject
-        if not model.curve:
-            return None
-        keys = {"scale": model.scale, "reference_dose": model.reference_dose}
-        return Logistic2Curve(**keys, prior=self.prior)
-
-    @property
-    def _setting(self) -> tuple[Any, Studies, float]:
-        return self.subject.assumptions(), self.data, self.subject.robust
-
-    @property
-    def _places(self) -> list[float]:
-        return self.subject.scaled(self.subject.doses).tolist() or [0.0]
-
-    @cached_property
-    def _rates(self) -> pd.DataFrame:
-        rows = (
-            implied.figures(implied.predicted(*self._setting, x), self.level) for x in self._places
-        )
-        frame = pd.DataFrame(rows)
-        if self.subject.curve:
-            frame.insert(0, "dose", self.subject.doses)
-        return frame
+        return self._made.curve
 
     @property
     def table(self) -> pd.DataFrame:
-        return self._rates.copy()
+        return self._made.figures["rates"].copy()
 
     @property
     def studies(self) -> pd.DataFrame:
         """Each row's counts, and the posterior of its rate given all the studies."""
-        pairs = zip(self.data.rows, self.exact.rates, strict=True)
-        return pd.DataFrame(row.to_dict() | rate.summary(self.level) for row, rate in pairs)
-
-    @cached_property
-    def _figures(self) -> dict[str, Any]:
-        assumed, studies, robust = self._setting
-        if assumed.curve:
-            own = implied.plane_figures(*self._setting, self.level) | {"doses": self._rates}
-            sizes: dict[str, Any] = {"moment": self._rates["ess"].mean()}
-        else:
-            own, sizes = dict(self._rates.iloc[0]), self.prior.ess()
-        method = "moment" if sizes.get("elir") is None else "elir"
-        spreads = zip(self.subject.parameters, self.exact.law.spread, strict=True)
-        return own | {
-            "ess": sizes[method],
-            "ess_method": method,
-            "ess_by_method": sizes,
-            "robust": robust,
-            "spread": pd.DataFrame({"of": name} | c.summary(self.level) for name, c in spreads),
-            "by_spread": implied.by_spread(*self._setting, self.level),
-            "mixture_gap": implied.largest_gap(assumed, studies, self._places),
-            "studies": self.studies,
-        }
+        return self._made.figures["studies"].copy()
 
     @property
     def warnings(self) -> list[str]:
         """What to know before using the prior."""
-        return map_words.warnings(self.subject, self.data, self._figures)
+        return map_words.warnings(self.subject, self.data, self._made.figures)
 
     def to_toml(self) -> str:
         """Give the lines to paste into a trial file.
@@ -123,12 +79,10 @@ class MAPFit(Fit):
         str
             The key `prior` for a rate, or the section `[dose_finding.model]` for a curve.
         """
-        if self.curve is None:
-            return toml_lines({"prior": self.prior})
-        return toml_lines(self.curve, "dose_finding.model")
+        return self._made.to_toml()
 
     def content(self) -> Any:
-        return self._figures | {
+        return self._made.figures | {
             "prior": self.prior.to_dict(),
             "model": self.curve and self.curve.to_dict(),
             "warnings": self.warnings,
@@ -141,7 +95,7 @@ class MAPFit(Fit):
         return replace(whole, frame=whole.frame.loc[["centre", "spread", "new_study"]])
 
     def blocks(self) -> list[Block]:
-        said = map_words.Wording(self.subject, self.data, self._figures, self.level)
+        said = map_words.Wording(self.subject, self.data, self._made.figures, self.level)
         return [
             *[self.check.text()] * (not self.passed),
             said.lead(),

@@ -114,7 +114,7 @@ class Wording:
         first: Block = Text(worth(found["ess_by_method"], "patients"))
         if model.curve:
             first = self._grid(
-                found["doses"],
+                found["rates"],
                 "The rate of dose-limiting toxicity (DLT) in a new trial, with its equal-tailed "
                 "interval and its effective sample size (ESS), in patients",
             )

@@ -11,7 +11,7 @@ from bayestrial.text import listed, percent, rounded
 
 LEAST_PIECE = 1e-4  # a piece, or a gap, that holds less probability is not worth stating
 LEAST_APART = 0.01  # a curve's region is split only for a second piece that holds so much
-_CELLS, _QUANTILES = 2000, 4001
+_KNOTS, _CELLS, _QUANTILES = 200, 2000, 4001
 _KERNEL = np.exp(-(np.linspace(-3, 3, 61) ** 2) / 2)
 
 
@@ -52,8 +52,13 @@ def split_exactly(whole: Array, survival: Callable[[Array], Array], level: float
 
     `survival` takes a column of limits, and gives the chance above each as (limit, rate).
     """
-    above = survival(rate_edges(_CELLS)[1:-1, None])
-    return _split(whole, [np.r_[0, 1 - own, 1] for own in above.T], level, False)
+    from scipy.interpolate import PchipInterpolator
+
+    above = survival(rate_edges(_KNOTS)[1:-1, None])
+    below = np.pad(1 - above, ((1, 1), (0, 0)), constant_values=((0, 1), (0, 0)))
+    with np.errstate(over="ignore"):
+        between = PchipInterpolator(np.linspace(0, 1, _KNOTS + 1), below)
+    return _split(whole, list(between(np.linspace(0, 1, _CELLS + 1)).T), level, False)
 
 
 def split_roughly(whole: Array, quantile: Callable[[Array], Array], level: float) -> list[Region]:

@@ -35,7 +35,8 @@ class PriorRow(NamedTuple):
     @property
     def words(self) -> str:
         """The label, as it reads in a sentence, with numbers to the four digits of the table."""
-        words = self.label.replace("prior_mtd", "prior MTD").replace("_", " ")
+        words = re.sub(r"(_\d+) ", r"\1 at ", self.label)  # as in "weight 2 at 0.5"
+        words = words.replace("prior_mtd", "prior MTD").replace("_", " ")
         return self.name or re.sub(
             r"\d+\.\d+", lambda number: rounded(float(number[0]), ".4g"), words
         )

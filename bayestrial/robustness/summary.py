@@ -1,5 +1,6 @@
 """What really holds a decision, and how firmly, in words."""
 
+import re
 from typing import Any
 
 from bayestrial.inference.subjects import Subject
@@ -155,15 +156,24 @@ def _is_vacuous(found: Findings) -> bool:
     return found.held_by != "data" and found.held_by != "prior" and not found.prior_matters
 
 
+def _setting(name: str) -> str:
+    """A setting of the prior, in words."""
+    if number := re.fullmatch(r"weight_(\d+)", name):
+        return f"weight of the prior's component {number[1]}"
+    return {
+        "vague_weight": "weight of the prior's vague component",
+        "spread_sd": "prior scale of the spread (spread_sd)",
+        "spread_median": "prior median of the spread (spread_median)",
+    }.get(name, f"prior {name.replace('_', ' ')}")
+
+
 def _priors(found: Findings) -> str:
     case, rows = found.case, found.rows
     if _is_vacuous(found):
         return ""
     present = case.model.prior_settings()
     sentences = [
-        along.sentence(
-            present[along.setting], case.says, f"prior {along.setting.replace('_', ' ')}", index > 0
-        )
+        along.sentence(present[along.setting], case.says, _setting(along.setting), index > 0)
         for index, along in enumerate(found.stretches)
     ]
     if len(found.grid) != 1 or not sentences or any(row.name for row in rows):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayestrial.designs.recommendation import dose_label, informed
 from bayestrial.planning.grid import shown
+from bayestrial.priors import Mixture, family_of
 from bayestrial.results import Block, Grid, Text
 from bayestrial.robustness.case import PRINTED
 from bayestrial.robustness.findings import Findings, PriorRow, clear
@@ -233,6 +234,12 @@ def _before_data(found: Findings) -> list[Block]:
         f"{rounded(found.own['prior_ess'], '.1f')} patients (its effective sample size, ESS: "
         f"{ESS_METHOD}{averaged})."
     )
+    prior = getattr(case.model, "prior", None)
+    if isinstance(prior, Mixture) and family_of(prior) == "beta" and (size := prior.ess()["elir"]):
+        worth += (
+            " That method can understate a mixture: by the expected local-information ratio, it is "
+            f"worth {rounded(size, '.1f')}."
+        )
     if not found.seeks_mtd:
         return [Text(worth)]
     frame = pd.DataFrame({"dose": doses, "p_mtd": found.own["prior_p_mtd"]})

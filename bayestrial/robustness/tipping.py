@@ -46,7 +46,9 @@ class Stretches:
             return f"{text}, the whole range searched."
         below = "" if first else f" Just below {low:g}, {says(self.decisions[at - 1])}."
         above = "" if last else f" Just above {high:g}, {says(self.decisions[at + 1])}."
-        end = f" The search ends at {low if first else high:g}." if first or last else ""
+        stop = low if first else high
+        further = (first or last) and not ("weight" in self.setting and stop in (0, 1))
+        end = f" The search ends at {stop:g}." if further else ""
         return f"{text}.{below}{above}{end}"
 
 

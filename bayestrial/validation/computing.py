@@ -6,9 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from bayestrial.borrowing.map_prior import meta_analysis
 from bayestrial.data.outcomes import Outcomes
 from bayestrial.designs.base import Design
+from bayestrial.elicitation.elicit import minimally_informative
 from bayestrial.errors import InputError
+from bayestrial.inference.map_figures import Prediction
 from bayestrial.models.skeleton import SkeletonCurve
 from bayestrial.monitoring.timed import TimedRule
 from bayestrial.planning.pathways import pathways
@@ -25,6 +28,15 @@ TRIAL_FILE = "trial.toml"
 
 def compute(asked: Computation, folder: Path, seed: int) -> Any:
     """The JSON of the result, from the trial file in `folder` unless `asked` states a trial."""
+    if asked.compute == "prior":
+        table = (
+            pd.DataFrame(asked.table)
+            if isinstance(asked.table, dict)
+            else folder / str(asked.table)
+        )
+        return plain(Prediction(*meta_analysis(table, **asked.options)).figures)
+    if asked.compute == "minimal":
+        return minimally_informative(**asked.options).to_dict()
     trial = load(folder / TRIAL_FILE) if asked.trial is None else Trial(**asked.trial)
     if asked.changes:
         trial = Trial(**_changed(trial.to_dict(), asked.changes))

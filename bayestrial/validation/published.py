@@ -112,6 +112,8 @@ class Computation(Spec):
         "power",
         "sensitivity",
         "fit",
+        "prior",
+        "minimal",
     ]
     section: str | None = None
     trial: dict[str, Any] | None = None

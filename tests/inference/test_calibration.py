@@ -10,6 +10,7 @@ from scipy import special, stats
 from support import design_of, totals
 
 import bayestrial as bt
+from bayestrial.borrowing.map_prior import meta_analysis
 from bayestrial.inference.sampling import Sampler
 
 
@@ -110,6 +111,68 @@ def hazard(rng):
     return model, bt.Times(days=np.minimum(first, lost), cause=cause), {"hazard": hazards}
 
 
+def beta_mixture(rng):
+    shapes = [(20, 60), (1, 1)]
+    rate = rng.beta(*shapes[int(rng.random() < 0.3)])
+    prior = bt.Mixture(weights=[0.7, 0.3], components=[{"a": a, "b": b} for a, b in shapes])
+    data = bt.Counts(events=rng.binomial(13, rate), patients=13)
+    return bt.BetaBinomial(prior=prior), data, {"rate": rate}
+
+
+def gamma_mixture(rng):
+    parts = [{"shape": 8, "rate": 4}, {"shape": 1, "rate": 0.2}]
+    shape, rate = parts[int(rng.random() < 0.3)].values()
+    days = 365.25 * rng.exponential(1 / (truth := rng.gamma(shape) / rate), 10)
+    prior = bt.Mixture(weights=[0.7, 0.3], components=parts)
+    data = bt.Times(days=np.minimum(days, 100), cause=np.where(days < 100, "event", None))
+    return bt.PiecewiseHazard(window_days=100, prior=prior), data, {"hazard": truth}
+
+
+def normal_mixture(rng):
+    parts = [{"mean": 0.5, "sd": 0.2}, {"mean": -0.3, "sd": 1}]
+    log_slope = rng.normal(*parts[int(rng.random() < 0.3)].values())
+    design = design_of("seludex-adult").varied(
+        "prior", {"weights": [0.7, 0.3], "components": parts}
+    )
+    rates = np.array(design.model.skeleton) ** np.exp(log_slope)
+    return *dose_data(rng, design, rates), {"log_slope": log_slope}
+
+
+def plane_mixture(rng):
+    parts = [{"mean": [-2, 0.3], "sd": [0.5, 0.4]}, {"mean": [-0.5, 0], "sd": [2, 1]}]
+    intercept, log_slope = rng.normal(*parts[int(rng.random() < 0.3)].values())
+    design = design_of("fhcc-2186").varied("prior", {"weights": [0.7, 0.3], "components": parts})
+    rates = special.expit(intercept + np.exp(log_slope) * (np.array(design.doses) / 20 - 1))
+    return *dose_data(rng, design, rates, 2), {"intercept": intercept, "log_slope": log_slope}
+
+
+def studies_of_a_rate(rng):
+    centre, spread, patients = rng.normal(0, 2), abs(rng.normal()), [10, 40, 150]
+    *log_odds, new = rng.normal(centre, spread, 4)
+    table = pd.DataFrame(
+        {"patients": patients, "events": rng.binomial(patients, special.expit(log_odds))}
+    )
+    truth = {"centre": centre, "spread": spread, "new_study": new, "rate": special.expit(log_odds)}
+    return *meta_analysis(table), truth
+
+
+def studies_of_a_curve(rng):
+    centre, spread = rng.normal([-1.386, 0], [2, 1]), abs(rng.normal(0, [0.5, 0.25]))
+    rho = rng.uniform(-1, 1)
+    covariance = np.outer(spread, spread) * [[1, rho], [rho, 1]]
+    *curves, new = rng.multivariate_normal(centre, covariance, 3)
+    rates = special.expit([a + np.exp(b) * np.log([0.5, 1, 2]) for a, b in curves]).ravel()
+    table = pd.DataFrame(
+        {
+            "study": list("aaabbb"),
+            "dose": [10, 20, 40] * 2,
+            "patients": 6,
+            "dlts": rng.binomial(6, rates),
+        }
+    )
+    return *meta_analysis(table), {"centre": centre, "spread": spread, "new_study": new}
+
+
 def test_ranks_of_the_power_curve_are_roughly_uniform():
     test_ranks_are_uniform(power, 50)
 
@@ -152,8 +215,20 @@ def test_ranks_are_uniform(simulate, repeats):
 
 
 @pytest.mark.slow
-def test_exnex_ranks_are_uniform():
-    test_ranks_are_uniform(exnex, 100)
+@pytest.mark.parametrize(
+    "simulate",
+    [
+        exnex,
+        beta_mixture,
+        gamma_mixture,
+        normal_mixture,
+        plane_mixture,
+        studies_of_a_rate,
+        studies_of_a_curve,
+    ],
+)
+def test_ranks_of_slower_models_are_uniform(simulate):
+    test_ranks_are_uniform(simulate, 150)
 
 
 @pytest.mark.slow

@@ -226,7 +226,7 @@ def fitted(name):
 def test_pymc_agrees(name):
     fit = bt.fit(*fitted(name))
     assert fit.passed, fit.check.failures
-    assert fit.to_dict()["mixtures"] and str(fit).count("The components of") >= 1
+    assert fit.to_dict()["mixtures"] and "The data move the weights" in str(fit)
     assert fit.to_arviz() is not None
 
 

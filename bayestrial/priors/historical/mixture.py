@@ -23,6 +23,7 @@ from bayestrial.priors.historical.studies import (
 )
 from bayestrial.priors.mixture import Mixture, family_of
 from bayestrial.spec import Rate, checked
+from bayestrial.text import plural
 
 WEIGHT = "vague_weight"
 SAME = 0.02  # the gap between distribution functions that another release's fit could leave
@@ -94,6 +95,12 @@ class MAPMixture(Mixture):
             components=[*made.components, *extra],
             history=history.replace(robust=vague is not None),
         )
+
+    def __str__(self) -> str:
+        count = len(Studies(rows=self.history.studies).members())
+        source = f"meta-analytic predictive, from {plural(count, 'study', 'studies')}"
+        vague = ", with the last component vague" * self.history.robust
+        return f"{super().__str__().removesuffix(')')}; {source}{vague})"
 
     def _vague(self) -> Prior:
         return self.components[-1] if self.history.robust else self.history.vague()
