@@ -131,9 +131,8 @@ def gamma_mixture(rng):
 def normal_mixture(rng):
     parts = [{"mean": 0.5, "sd": 0.2}, {"mean": -0.3, "sd": 1}]
     log_slope = rng.normal(*parts[int(rng.random() < 0.3)].values())
-    design = design_of("seludex-adult").varied(
-        "prior", {"weights": [0.7, 0.3], "components": parts}
-    )
+    prior = bt.Mixture(weights=[0.7, 0.3], components=parts)
+    design = design_of("seludex-adult").varied("prior", prior)
     rates = np.array(design.model.skeleton) ** np.exp(log_slope)
     return *dose_data(rng, design, rates), {"log_slope": log_slope}
 
