@@ -134,7 +134,7 @@ def _selection(design: Setting, finding: States, decide: Decide, conduct: Conduc
     if not found.ended.all():
         going = np.flatnonzero(~found.ended)
         found.patch(going, decide(finding[going], True))
-    text = "{grounds} But a closed gate limits the choice to {dose:dose}."
+    text = "{grounds} But that dose is untried and behind a gate, which leaves {dose:dose}."
     allowed = _without(design, conduct.unselectable, len(finding))
     found.restrict(True, "gate", allowed, text, grounds=_grounds(copy(found)))
     return found

@@ -279,6 +279,10 @@ class Characteristics(Result):
         sizes = pd.DataFrame(row["sample_size"])
         below = sizes.probability.cumsum() / sizes.probability.sum()
         low, median, high = sizes.patients.to_numpy()[below.searchsorted([0.05, 0.5, 0.95])]
+        size = (
+            f"The median size is {median} patients, with 5th and 95th centiles of {low} and {high}."
+        )
+        size = size if low < high else f"At least 90% of trials have {plural(median, 'patient')}."
         return [
             Heading(": ".join(row[key] for key in self._keys), 2),
             Grid(
@@ -287,8 +291,5 @@ class Characteristics(Result):
                 _FORMATS | {"se": ".4f"},
                 about="Each dose's chance of selection, with its mean numbers of patients and DLTs",
             ),
-            Text(
-                f"The chance of each ending is {stops}. The median size is "
-                f"{median} patients, and the 5th and 95th centiles are {low} and {high}."
-            ),
+            Text(f"The chance of each ending is {stops}. {size}"),
         ]

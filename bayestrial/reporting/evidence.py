@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayestrial.data.outcomes import Outcomes
+from bayestrial.designs.cautions import PROVISIONAL
 from bayestrial.designs.recommendation import dose_label
 from bayestrial.errors import InputError
 from bayestrial.estimators.proportion import ProportionResult
@@ -114,7 +115,7 @@ def _doses(found: Findings) -> list[Part]:
     ending = so_far * (advice.phase == "dose_finding")
     blocks = [
         Text(b.text + ending) if isinstance(b, Text) and b.tone == "lead" else b
-        for b in _exact(fit, [advice.reason, *advice.warnings, *advice.data.remarks()])
+        for b in _exact(fit, [advice.reason, PROVISIONAL, *advice.warnings, *advice.data.remarks()])
     ]
     parts = with_captions(illustrated(blocks, drawn), "")
     if not advice.table.patients.equals(fit.table.patients):

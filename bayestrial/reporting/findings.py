@@ -29,6 +29,8 @@ from bayestrial.trial.trial import Study, Trial
 
 DOSES, RESPONSE = "Dose finding", "Response"
 
+_MOST_PATHS = 64
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -137,9 +139,12 @@ def at_the_mtd(where: Mapping[str, Any]) -> bool:
 def merged_pathways(
     design: Design, data: Outcomes | None, options: Options
 ) -> Pathways | InputError:
-    """Cohorts that the user asked for must be shown, or refused."""
+    """Cohorts that the user asked for must be shown, or refused. Others must fit a page or so."""
     try:
-        return pathways(design, data, options.cohorts, merge=True, level=options.level)
+        found = pathways(design, data, options.cohorts, merge=True, level=options.level)
+        while options.cohorts is None and len(found.rows) > _MOST_PATHS and found.layout.sizes[1:]:
+            found = pathways(design, data, found.layout.sizes[:-1], merge=True, level=options.level)
+        return found
     except InputError as error:
         if options.cohorts is not None:
             raise

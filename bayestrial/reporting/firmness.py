@@ -56,6 +56,9 @@ def dose_firmness(found: Findings, doses: DoseSummary) -> list[Text]:
     if moving and advice is not None and advice.provisional and not advice.places:
         settled = "No pending outcome can change the dose, but the trial must wait for them."
         lead = settled if advice.settled else _HOLDERS["pending"]
+    elif not on_priors and advice is not None and advice.decided_by in ("pending", "replacement"):
+        lead = "The cohort has begun, so its remaining places keep its dose."
+        grounds.append(_BY_COUNTS)
     elif study.held_by in _HOLDERS and on_priors:
         lead = _HOLDERS[study.held_by]
         if design.steered_by_model and (own := study.own["model_dose"]) != decision:
@@ -103,7 +106,7 @@ def _verdict(
     ):
         return f"{subject} is not firm."
     unlikely = chance is not None and chance < _LIKELY
-    if (fragility.fewest or fragility.depth + 1) <= 2 or unlikely:
+    if (fragility.fewest or fragility.depth + 1) <= 2 or unlikely or study.overruled:
         return f"{subject} is only moderately firm."
     return f"{subject} is firm under the checks that were made."
 
@@ -155,6 +158,14 @@ def _priors(study: Study, doses: DoseSummary) -> list[str]:
     if not others:
         if study.prior_matters:
             return ["Other prior assumptions could change it."]
+        if held := study.overruled:
+            wanted = either(
+                [*dict.fromkeys(doses.words.value(r.figures["model_dose"]) for r in held)]
+            )
+            return [
+                f"All {len(tried)} sets of prior assumptions that were tried give this dose, but "
+                f"under {len(held)} only a rule or a gate keeps the model from choosing {wanted}."
+            ]
         return [f"All {len(tried)} sets of prior assumptions that were tried agree."] * bool(tried)
     given = {row.figures["dose"] for row in others}
     names = [doses.words.value(dose) for dose in (None, *doses.design.doses) if dose in given]

@@ -43,9 +43,9 @@ def _provisos(paths: Pathways, advice: Recommendation, found: Findings) -> list[
     watched = any(rule.on_trigger != "review" for rule in found.data.plan.monitor.values())
     said = [
         "A safety rule could still hold the trial." * watched,
-        "The table leaves out any patient who starts meanwhile." * bool(waits and advice.places),
+        "This leaves out any patient who starts meanwhile." * bool(waits and advice.places),
         "It takes each patient's follow-up as complete." * paths.design.timed,
-        "The table takes no account of this patient's cap." * (advice.decided_by == "cap"),
+        "This takes no account of this patient's cap." * (advice.decided_by == "cap"),
         "Nobody may start while the hold lasts." * bool(advice.holds and not advice.places),
     ]
     return [Text(" ".join(filter(None, said)), "note")] if any(said) else []

@@ -69,7 +69,7 @@ def report(
     level : float, default 0.95
         The probability in each credible interval for a dose or a response rate.
     cohorts : sequence of int, optional
-        The sizes of the cohorts in the pathways; by default, three of the design's size.
+        The sizes of the cohorts in the pathways; by default, up to three of the design's size.
     trials : int, optional
         In a report on the design, simulate the operating characteristics from this many trials.
     draws, chains : int

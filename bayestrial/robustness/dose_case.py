@@ -114,6 +114,11 @@ class DoseCase(Case):
         found = decide_next(self.subject, self.data, self._states)
         return None if found.ended[0] else found
 
+    @property
+    def mid_cohort(self) -> bool:
+        """Whether the next dose, which is not the decision, is kept for an unfinished cohort."""
+        return self._next is not None and self._next.rule_of(0) in ("pending", "replacement")
+
     def decision(self) -> Any:
         return self.subject.dose_at(self.decisions.dose[0])
 

@@ -101,6 +101,15 @@ class Findings:
         return [row for row in rows if key and row.figures[key] != self.case.decision()]
 
     @cached_property
+    def overruled(self) -> list[PriorRow]:
+        """The rows that agree only because a rule or a gate overrules their model."""
+        decision = self.case.decision() if self.case.key == "dose" else None
+        if decision is None or not self.case.subject.steered_by_model:
+            return []
+        agreeing = (row for row in self.tried if row.figures["dose"] == decision)
+        return [row for row in agreeing if row.figures["model_dose"] != decision]
+
+    @cached_property
     def prior_matters(self) -> bool:
         tips = any(len(found.decisions) > 1 for found in self.stretches)
         return tips or bool(self.dissenting(self.tried))

@@ -184,6 +184,8 @@ class ResponseCase(RuleCase):
         return bool(self.subject.succeeds(np.array(self.data.events), self.data.patients))
 
     def says(self, decision: bool) -> str:
+        if self.data.patients < (self.subject.max_patients or 0):
+            return f"the rule for success would {'be' if decision else 'not be'} met now"
         return f"the rule for success is {'met' if decision else 'not met'}"
 
 

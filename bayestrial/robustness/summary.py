@@ -50,7 +50,9 @@ def _on_the_data(found: Findings) -> list[str]:
     if found.next_dose_fragility is not None:
         case: Any = found.case
         name = case.name(found.next_dose_fragility.decision)
-        texts.insert(1, f"The trial goes on, at {name}. {found.next_dose_fragility.sentence}")
+        why = found.next_dose_fragility.sentence
+        why = "The cohort that has begun holds that dose." if case.mid_cohort else why
+        texts.insert(1, f"The trial goes on, at {name}. {why}")
     return texts
 
 
@@ -67,7 +69,8 @@ def _verdict(found: Findings) -> str:
     doubts += ["the analysis set"] * bool(found.sets and found.sets.changed)
     if not doubts:
         verdict = "The data hold this decision: no prior that was tried changes it."
-        verdict = "No prior that was tried changes it." if found.misfits else verdict
+        if found.misfits or found.overruled:
+            verdict = "No prior that was tried changes it."
     elif found.prior_matters:
         verdict = f"This is not firm: it depends on {' and on '.join(doubts)}."
     else:
@@ -76,6 +79,12 @@ def _verdict(found: Findings) -> str:
         )
     if any(found.bayes_factor(row) >= WORTH_SAYING for row in found.dissenting(found.tried)):
         verdict += " Some priors that give another decision predicted the data better."
+    if rows := found.overruled:
+        wanted = _doses(case, {row.figures["model_dose"] for row in rows})
+        verdict += (
+            f" Under {len(rows)} of the {plural(len(found.tried), 'prior')}, only a rule or a gate "
+            f"keeps this dose: the model alone would choose {wanted}."
+        )
     if found.misfits:
         return f"{said} It comes from a model that does not fit the data. {verdict}"
     return " ".join(filter(None, [said, verdict, _how_likely(found)]))

@@ -62,10 +62,12 @@ class Listing(Summary):
             frame.insert(0, "group", group)
             rank = {name: place for place, name in enumerate(in_order(group))}
             frame = frame.sort_values("group", key=lambda names: names.map(rank), kind="stable")
+        named, among = frame["patient"].nunique(), len(people.patient)
         count = (
-            f"The listing has {plural(len(frame), 'row')}, for {frame['patient'].nunique()} of "
-            f"{plural(len(people.patient), 'patient')}."
+            f"{plural(named, 'patient is', 'patients are')} listed" if named else "Nobody is listed"
         )
+        count += f", out of {among}" * (named < among)
+        count += f", in {len(frame)} rows." if len(frame) > named else "."
         if blank := int(frame.isna().to_numpy().sum()):
             count += f" A value is missing in {plural(blank, 'cell')}."
         listed = frame.reset_index(drop=True)

@@ -182,3 +182,22 @@ def test_warnings_of_misfit_are_rare_when_the_model_is_right():
         written = [f"{text} {at + 1}{'T' * y}{'N' * (3 - y)}" for text, at, y in rows]
     warned = sum(bool(misfit_cautions(design, design.outcomes(text))) for text in written)
     assert 0 < warned < 0.05 * trials
+
+
+def test_agreement_that_only_a_gate_brings_is_not_called_firm(monkeypatch):
+    """Under a vaguer prior, SeluDex's twelve patients favour the untried, gated dose."""
+    monkeypatch.chdir(MODELS / "seludex-adult")
+    trial = bt.load("trial.toml")
+    vague = trial.dose_finding.varied("variance", 5.36).replace(gate=[])
+    assert vague.next("0NT -1NN -1NN 0NN 0NN 0NN").dose == 1
+    study = bt.sensitivity(trial.only(["dose_finding"]), "patients.csv", {"variance": [1.34, 5.36]})
+    assert "Under 1 of the 2 priors, only a rule or a gate keeps this dose" in (
+        study["dose_finding"].sentence
+    )
+
+
+def test_an_open_cohort_is_not_taken_for_a_firm_next_dose():
+    folder = MODELS / "y90-bc8"
+    trial = bt.load(folder / "trial.toml").only(["dose_finding"])
+    study = bt.sensitivity(trial, trial.read(folder / "patients.csv", as_of="2023-03-15"))
+    assert "The cohort that has begun holds that dose" in " ".join(str(study).split())
