@@ -65,7 +65,10 @@ def _limit(design: Setting, decisions: Decisions, hold: Hold, today: Array) -> b
         lowered = barred & ((decisions.dose != decisions.mtd) | (hold.effect == "suspended"))
         text = "A hold limits the trial to {dose:dose}. " + _OTHERWISE
         if hold.effect == "suspended":
-            text = "Nobody may start, and the dose may not rise above {dose:dose}. " + _OTHERWISE
+            text = (
+                "Nobody may start, at {dose:dose} or at any other dose. "
+                'Had there been no hold, the advice would have been: "{why}"'
+            )
         decisions.restrict(lowered, _RULES[hold.effect], allowed, text)
     return bool(barred.any())
 

@@ -163,7 +163,7 @@ class Recommendation(Result):
         if self.stop:
             return f"The trial stops, and selects {name} as the {goal}."
         if any(hold.halts or self._bars(hold) for hold in self.data.conduct.holds):
-            return "No patient may be treated until that hold is lifted."
+            return "No new patient may start until that hold is lifted."
         if self.decided_by == "cap" and self.places:
             return f"Next: {name}, for this patient alone."
         if self.phase == "expansion":

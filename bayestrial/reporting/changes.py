@@ -58,7 +58,8 @@ class Changes:
         counts = listed(re.sub("^0 ", "no ", each) for each in added)
         said = f"Since {day(self.since)}, the trial has had {counts}."
         if then.recommendation is not None:
-            said += f' The advice then was "{then.words.say(then.recommendation.headline)}"'
+            earlier = then.words.say(then.recommendation.headline)
+            said += f' The earlier advice, now replaced, was "{earlier}"'
         return [said]
 
     def parts(self) -> list[Part]:

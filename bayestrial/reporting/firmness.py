@@ -43,7 +43,8 @@ def dose_firmness(found: Findings, doses: DoseSummary) -> list[Text]:
         lead = "The hold does not rest on these estimates, and they cannot lift it."
         by = {hold["by"] for hold in advice.holds}
         rules = [r.describe() for name, r in found.trial.monitor.items() if f"monitor.{name}" in by]
-        return [Text(lead, "lead"), *(Text(doses.words.say(rule)) for rule in rules[:1])]
+        grounds = [f"The table counts DLTs, and not this rule's events. {r}" for r in rules[:1]]
+        return [Text(lead, "lead"), *(Text(doses.words.say(each)) for each in grounds)]
     moving = advice is not None and advice.phase == "dose_finding"
     fragility = study.next_dose_fragility or study.fragility
     decision = fragility.decision if fragility else study.case.decision()
@@ -126,6 +127,8 @@ def _likeliest(doses: DoseSummary, at: int | None) -> list[str]:
         f"{whole_percent(chances[each])} for {name(each)}{' (untried)' * int(untried[each])}"
         for each in others
     )
+    if rivals and chances[others[0]] > chances[at] + 0.01 and not untried[others[0]]:
+        rivals += f". So {name(others[0])} is likelier, but the design does not go by this chance"
     return [f"{said}, against {rivals}." if rivals else f"{said}."]
 
 
@@ -163,8 +166,8 @@ def _priors(study: Study, doses: DoseSummary) -> list[str]:
                 [*dict.fromkeys(doses.words.value(r.figures["model_dose"]) for r in held)]
             )
             return [
-                f"All {len(tried)} sets of prior assumptions that were tried give this dose, but "
-                f"under {len(held)} only a rule or a gate keeps the model from choosing {wanted}."
+                f"All {len(tried)} sets of prior assumptions that were tried give this dose. In "
+                f"{len(held)} of them the model prefers {wanted}, which the design's rules bar."
             ]
         return [f"All {len(tried)} sets of prior assumptions that were tried agree."] * bool(tried)
     given = {row.figures["dose"] for row in others}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bayestrial.data.events import Counts
+from bayestrial.designs.recommendation import Recommendation
 from bayestrial.monitoring.timed_status import TimedStatus
 from bayestrial.reporting import standing
 from bayestrial.reporting.document import Beside, Page, Part, Picture
@@ -107,6 +108,7 @@ def _on_doses(found: Findings, news: Sequence[str]) -> tuple[list[Part], list[Pa
         lead, reason = advice.headline, advice.reason
         if advice.decided_by == "cap" and advice.dose is not None and advice.places:
             lead = f"This patient may have {found.words.value(advice.dose)}, because of the cap."
+        reason += _step(found, advice)
         past = [rule.describe(advice.design) for rule in advice.design.stop] * advice.stop
         elsewhere = (*advice.data.conduct.remarks, *past)
         remarks = [remark for remark in advice.remarks() if not remark.startswith(elsewhere)]
@@ -132,6 +134,18 @@ def _on_doses(found: Findings, news: Sequence[str]) -> tuple[list[Part], list[Pa
     return parts, spare
 
 
+def _step(found: Findings, advice: Recommendation) -> str:
+    """Where a model moves the dose, which way: its reason names only the dose that it favours."""
+    design, given = advice.design, [p.position for p in advice.data.patients if p.counted]
+    if not (given and design.steered_by_model and advice.places and advice.dose in design.doses):
+        return ""
+    last, at = given[-1], design.doses.index(advice.dose)
+    up, down = design.space.steps[last, at], design.space.steps[at, last]
+    if bool(up) == bool(down):
+        return ""
+    return f" That is {'up' if up else 'down'} from {design.dose_name(last)}, the last dose given."
+
+
 def _undated(found: Findings) -> list[str]:
     names = [
         spoken(name)
@@ -144,7 +158,7 @@ def _undated(found: Findings) -> list[str]:
 def _on_rules(found: Findings, news: Sequence[str]) -> tuple[list[Part], list[Part]]:
     """A trial with no dose finding leads with its response rule, or else with its safety rules."""
     say, holds = found.words.say, found.data.state.safety.holds
-    leads = ["No patient may be treated while that hold stands."] * bool(holds)
+    leads = ["No new patient may start while that hold stands."] * bool(holds)
     evidence: list[Part] = []
     if found.basket is not None:
         leads += [say(found.basket.reason), *standing.response_pending(found.basket.data)]

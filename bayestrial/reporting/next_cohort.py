@@ -39,9 +39,11 @@ def next_outcomes(found: Findings) -> list[Part]:
 
 
 def _provisos(paths: Pathways, advice: Recommendation, found: Findings) -> list[Part]:
+    conduct = paths.data.conduct
     waits = paths.pending and not paths.layout.replaces
     watched = any(rule.on_trigger != "review" for rule in found.data.plan.monitor.values())
     said = [
+        "An expansion has no rule for going down; that is for the committee." * conduct.fixed,
         "A safety rule could still hold the trial." * watched,
         "This leaves out any patient who starts meanwhile." * bool(waits and advice.places),
         "It takes each patient's follow-up as complete." * paths.design.timed,
@@ -85,7 +87,7 @@ def _table(paths: Pathways, words: Vocabulary) -> Grid | Text:
     if paths.pending and not paths.layout.replaces:
         who = f"the {size} pending patients" if size > 1 else "the pending patient"
     else:
-        who = f"the next {size} patients" if size > 1 else "the next patient"
+        who = f"the next cohort of {size}" if size > 1 else "the next patient"
     if len(groups) == 1:
         only = then[groups[0][0]]
         return Text(f"Every outcome in {who} leads to the same step: {only[0].lower()}{only[1:]}.")

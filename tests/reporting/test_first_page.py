@@ -65,7 +65,7 @@ def test_a_suspension_comes_first_and_offers_no_dose_even_with_only(tmp_path):
         facts, hold = found.under("Summary")
         assert "suspended" in facts
         assert hold.startswith("WARNING: Enrolment is suspended: the safety rule for harm")
-        assert found.under("Recommendation")[0].startswith("No patient may be treated")
+        assert found.under("Recommendation")[0].startswith("No new patient may start")
         assert not any("Go up to" in str(row) for row in found.sheets.values())
         assert "Next dose" not in str(found.table("Table 1.").to_numpy())
 

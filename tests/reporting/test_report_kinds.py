@@ -76,11 +76,11 @@ def test_groups_have_a_page_each_and_the_seed_moves_nothing_before_the_appendix(
     trial = TRIAL.replace(group={"adult": {}, "child": {}}, monitor={"harm": HARM})
     one, other = (written(tmp_path, trial, table, seed=seed) for seed in (1, 2))
     leads = [
-        text for text in one.under("Recommendation") if text.startswith(("The trial", "No pa"))
+        text for text in one.under("Recommendation") if text.startswith(("The trial", "No new"))
     ]
     assert leads == [
         "The trial has ended, with dose 10 as the MTD.",
-        "No patient may be treated until that hold is lifted.",
+        "No new patient may start until that hold is lifted.",
     ]
     assert one.under("The pooled response")[1].startswith("Of 15 patients assessed at the MTD, 9 ")
     assert one.under("Summary")[-1].startswith("WARNING: Group child. Enrolment is suspended")
