@@ -123,7 +123,7 @@ class Density:
         """The log prior, the parameters and the chances, which are checked."""
         log_prior, parameters = self.prior(points)
         chances = self.chances(parameters)
-        sound = np.isfinite(parameters.sum(axis=1))
+        sound = np.isfinite(parameters @ np.ones(parameters.shape[1]))
         sound &= chances.min(axis=(0, 1)) >= -1e-9
         sound &= np.abs(chances.sum(axis=0) - 1).max(axis=0) < 1e-6
         if not sound.all():

@@ -12,9 +12,10 @@ from bayestrial.numerics import Array
 Step = Callable[..., Sequence[Any]]
 
 # PyTensor names a NumPy function for most elementwise operations. These have none.
+# In Fortran order, the long axis of points is the one that NumPy loops over.
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
-    "Add": lambda *terms: reduce(np.add, terms),
-    "Mul": lambda *terms: reduce(np.multiply, terms),
+    "Add": lambda *terms: reduce(partial(np.add, order="F"), terms),
+    "Mul": lambda *terms: reduce(partial(np.multiply, order="F"), terms),
     "Identity": lambda x: x,
     "Cast": lambda x: x,
     "Second": lambda like, x: np.broadcast_arrays(like, x)[1],

@@ -51,6 +51,7 @@ def standard_points(size: int, dimensions: int, copy: int) -> tuple[Array, Array
     shift = np.random.Generator(np.random.PCG64(copy)).random(dimensions)
     unit = (np.arange(size)[:, None] * _generator(size, dimensions) % size / size + shift) % 1
     points = 6 * WIDTH * np.sinh(special.logit(unit) / 6)  # tails like Student's t on 6 degrees
+    points = np.asfortranarray(points)  # NumPy is slow along a short axis that lies together
     return points, -np.log(size * standard_density(points))
 
 
@@ -87,11 +88,11 @@ class Frame:
         return float(np.log(self.factor.diagonal()).sum())
 
     def place(self, points: Array) -> Array:
-        return points @ self.factor.T + self.centre
+        return (self.factor @ points.T).T + self.centre
 
     def standardised(self, placed: Array) -> Array:
         """The reverse of `place`."""
-        return (placed - self.centre) @ np.linalg.inv(self.factor).T
+        return (np.linalg.inv(self.factor) @ (placed - self.centre).T).T
 
     def density(self, placed: Array) -> Array:
         """The density that this frame's points follow, at (point, axis)."""
@@ -115,7 +116,8 @@ def mixed_points(parts: Sequence[tuple[Frame, int]], copy: int) -> tuple[Array, 
     lattices = [standard_points(size, frame.dimensions, copy) for frame, size in parts]
     if len(parts) == 1:
         return parts[0][0].place(lattices[0][0]), lattices[0][1] + parts[0][0].log_volume
-    points = np.vstack([f.place(each) for (f, _), (each, _) in zip(parts, lattices, strict=True)])
+    placed = [f.place(each).T for (f, _), (each, _) in zip(parts, lattices, strict=True)]
+    points = np.hstack(placed).T
     return points, -np.log(sum(size * frame.density(points) for frame, size in parts))
 
 

@@ -79,7 +79,7 @@ def _verdict(found: Findings) -> str:
         )
     if any(found.bayes_factor(row) >= WORTH_SAYING for row in found.dissenting(found.tried)):
         verdict += " Some priors that give another decision predicted the data better."
-    if rows := found.overruled:
+    if (rows := found.overruled) and not found.prior_matters:
         wanted = _doses(case, {row.figures["model_dose"] for row in rows})
         verdict += (
             f" Under {len(rows)} of the {plural(len(found.tried), 'prior')}, only a rule or a gate "

@@ -24,10 +24,11 @@ ROOT = Path(__file__).resolve().parents[2]
 TRIALS = ROOT / "tests" / "release" / "frozen" / "trials"  # both versions can read these
 
 _TIMED = """
-import os, time
+import gc, os, time
 import bayestrial as bt
 {setup}
 def _seconds(): return time.process_time() + sum(os.times()[2:4])
+gc.collect()  # or a pass over all that was imported could fall into either version's time
 _began = _seconds()
 {code}
 print(_seconds() - _began)
