@@ -1,10 +1,13 @@
 """Earlier studies, from a table with a row for each or, for a curve, for each dose of each."""
 
+import unicodedata
+
 import pandas as pd
 
 from bayestrial import limits
 from bayestrial.data import cells
 from bayestrial.data.amounts import amounts
+from bayestrial.data.headers import header_key
 from bayestrial.data.table import Table
 from bayestrial.errors import InputError
 from bayestrial.files.tables import Source, read_table
@@ -37,7 +40,7 @@ def read_studies(table: Table, events: str | None) -> tuple[Studies, str | None]
         )
     if not len(table):
         raise InputError(f"{table.source}: there are no studies")
-    curve, unit = table.has("dose"), None
+    curve, unit = _has_doses(table, count), None
     with table.checking():
         frame = pd.DataFrame(
             {
@@ -67,6 +70,18 @@ def _column(table: Table, name: str) -> str | None:
     return found[0] if found else None
 
 
+def _has_doses(table: Table, count: str) -> bool:
+    """Whether the table is of a curve. That is of toxicity, so responders are always of a rate."""
+    like = [header for header in table.frame.columns if "dose" in header_key(header)]
+    if header_key(count).startswith("respon"):
+        if like:
+            table.warn(f'"{like[0]}" was not read, since a prior for response is of one rate.')
+        return False
+    if like and not table.has("dose"):
+        table.warn(f'"{like[0]}" was not read; for the prior of a curve, head that column "dose".')
+    return table.has("dose")
+
+
 def _names(table: Table, curve: bool) -> pd.Series:
     column, rows = _column(table, "study"), table.frame.index
     if column is None:
@@ -75,9 +90,15 @@ def _names(table: Table, curve: bool) -> pd.Series:
         return pd.Series([f"Study {1 if curve else n + 1}" for n in range(len(rows))], rows)
     names, first = table.text(column, required=True), dict[str, int]()
     for row, name in names.dropna().items():
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:").split())
+        before = first.setdefault(key, row)
         if cells.is_total(name):
             table.problem(row, column, f'"{name}" is not a study; delete the row')
-        elif first.setdefault(name, row) != row and not curve:
-            advice = "give each study one row, or add a column of doses"
-            table.problem(row, column, f'"{name}" is also in row {first[name]}; {advice}')
+        elif before != row and not curve:
+            table.problem(row, column, f'"{name}" is also in row {before}; give each study one row')
+        elif name != names[before]:
+            advice = "spell each study in one way"
+            table.problem(
+                row, column, f'"{name}" is like "{names[before]}" in row {before}; {advice}'
+            )
     return names.map(printable, na_action="ignore")

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from bayestrial.data.dates import Order
 
 _REMARKED = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]][?:*]?")
+_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # from their full-width forms
 _UNIT = re.compile(
     r"(?:^|[ _(\[])((?:(?:[kmunµμ]|mc)?g|[cm]?gy|[kmg]?bq|[muµμ]?ci|[muµμ]?(?:l|mol)|m?iu)"
     r"(?:/[^)\]]*)?)[)\]]?$",
@@ -23,7 +24,7 @@ def header_key(header: str) -> str:
 
 def split(header: str) -> tuple[str, str]:
     """As "Dose (mg)" splits into "Dose" and "mg"."""
-    found = _REMARKED.fullmatch(header)
+    found = _REMARKED.fullmatch(header.translate(_BRACKETS))
     return (found[1], found[2].strip()) if found else (header, "")
 
 
@@ -50,7 +51,7 @@ def numbered(names: Sequence[str]) -> dict[str, str]:
 
 def unit(header: str) -> str | None:
     """The unit of dose that ends a header such as "Dose (mg/m2)" or "dose_mg"."""
-    found = _UNIT.search(header)
+    found = _UNIT.search(header.translate(_BRACKETS))
     return found[1] if found else None
 
 

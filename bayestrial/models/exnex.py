@@ -4,16 +4,18 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 
 from bayestrial import limits
 from bayestrial.data.events import Counts
 from bayestrial.errors import InputError, suggest
+from bayestrial.models import mixture_priors
 from bayestrial.models.base import Model
 from bayestrial.models.exnex_quadrature import ExNexPosterior, Pooling
 from bayestrial.models.exnex_transform import cubic
 from bayestrial.models.hierarchical import by_group
-from bayestrial.priors import Beta, Gamma, Normal, single
+from bayestrial.priors import Beta, Gamma, Mixture, Normal, family_of
+from bayestrial.priors.mixture import of_family
 from bayestrial.spec import Rate
 from bayestrial.text import listed
 
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 
 def _resolved(prior: Any) -> Any:
     """The grid of log odds must be finer than the prior."""
+    for part in prior.components if isinstance(prior, Mixture) else ():
+        _resolved(part)
     if isinstance(prior, Normal) and not (0.2 <= prior.scale <= 100 and abs(prior.mean) <= 7):
         raise ValueError(
             "this prior is on the log odds; keep its mean from -7 to 7, and its sd from 0.2 to 100"
@@ -34,7 +38,10 @@ def _resolved(prior: Any) -> Any:
 
 OwnPrior = Annotated[Normal, AfterValidator(_resolved)]
 CentrePrior = Annotated[
-    Normal | Beta, Field(discriminator="family"), BeforeValidator(single), AfterValidator(_resolved)
+    Normal | Beta | Mixture,
+    Field(discriminator="family"),
+    of_family("normal", "beta"),
+    AfterValidator(_resolved),
 ]
 PrecisionPrior = Annotated[Gamma, AfterValidator(_resolved)]
 SpreadScale = Annotated[float, Field(gt=0, le=100)]
@@ -50,7 +57,7 @@ class ExNex(Model):
     ----------
     exchangeable : float
         Each group's prior probability of sharing the common distribution.
-    centre_prior : Normal or Beta
+    centre_prior : Normal, Beta or Mixture
         The prior on the centre: normal on its log odds, or beta on its rate.
     own_prior : Normal
         The prior on the log odds of a group that stands apart.
@@ -133,10 +140,9 @@ class ExNex(Model):
         import pymc as pm
 
         prior = self.centre_prior
-        if isinstance(prior, Beta):
-            return pm.math.logit(pm.Beta("centre", pm.Data("a", prior.a), pm.Data("b", prior.b)))
-        mean, sd = pm.Data("centre_mean", prior.mean), pm.Data("centre_sd", prior.scale)
-        log_odds = pm.Normal("centre_log_odds", mean, sd)
+        if family_of(prior) == "beta":
+            return pm.math.logit(mixture_priors.beta("centre", prior))
+        log_odds = mixture_priors.normal("centre_log_odds", prior, "centre_mean", "centre_sd")
         pm.Deterministic("centre", pm.math.invlogit(log_odds))
         return log_odds
 
@@ -179,7 +185,7 @@ class ExNex(Model):
         spread = f"a half-normal prior of scale {self.spread_sd:g}"
         if self.precision_prior:
             spread = f"a {self.precision_prior} prior on its precision"
-        scale = "rate" if isinstance(self.centre_prior, Beta) else "log odds"
+        scale = "rate" if family_of(self.centre_prior) == "beta" else "log odds"
         chances = listed((f"{v:g} for {k}" for k, v in self.group_exchangeable.items()), 50)
         priors = listed((f"{v} for {k}" for k, v in self.group_priors.items()), 50)
         return (

@@ -8,6 +8,7 @@ spread is too small for the grid and none too large.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,8 +16,9 @@ from scipy import special
 from bayestrial.models.base import Posterior, Region
 from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.group_rates import GroupRates, weights_above
+from bayestrial.models.mixing import mixing
 from bayestrial.numerics import Array
-from bayestrial.priors import Beta, Gamma, Normal
+from bayestrial.priors import Gamma, Mixture, Normal, Prior, parts_of
 
 ERROR = 0.001
 """What the quadrature's error in a mean or a probability stays below."""
@@ -47,8 +49,11 @@ def _kernel(count: int, spread: float) -> Array:
     return _normal_masses(edges, middles[:, None], spread)
 
 
-def _masses(prior: Normal | Beta, edges: Array) -> Array:
+def _masses(prior: Prior, edges: Array) -> Array:
     """A normal prior is on the log odds, and a beta prior on the rate."""
+    if isinstance(prior, Mixture):
+        weights, parts = parts_of(prior)
+        return weights @ [_masses(part, edges) for part in parts]
     if isinstance(prior, Normal):
         return _normal_masses(edges, prior.mean, prior.scale)
     above = BetaBinomial(prior=prior).after(0, 0).p_above(special.expit(edges))
@@ -80,7 +85,7 @@ def spread_nodes(prior: float | Gamma) -> tuple[Array, Array]:
 class Pooling:
     """The prior on the grid, for groups of given sizes. `exchangeable` and `own` are by group."""
 
-    centre: Normal | Beta
+    centre: Prior
     spread: float | Gamma
     exchangeable: Array
     own: tuple[Normal, ...]
@@ -179,6 +184,14 @@ class ExNexPosterior(Posterior):
             laws["spread"] = self._mass.sum(axis=1), self._pooling.nodes[0]
         raw = {name: (p @ x, p @ x**2) for name, (p, x) in laws.items()}
         return {name: (m, np.sqrt(np.maximum(m2 - m**2, 0))) for name, (m, m2) in raw.items()}
+
+    def mixtures(self) -> list[dict[str, Any]]:
+        prior, edges = self._pooling.centre, cells(self._pooling.count)[1]
+        each = np.array(
+            [w * _masses(part, edges) for w, part in zip(*parts_of(prior), strict=True)]
+        )
+        after = each / (each.sum(axis=0) + _TINY) @ self._mass.sum(axis=0)
+        return mixing(prior, {"the centre of the groups": after})
 
     def errors(self) -> dict[str, tuple[Array, Array]]:
         bound = np.full(len(self.p_exchangeable), ERROR)

@@ -9,7 +9,6 @@ from bayestrial.priors.families import (
     Normal,
     Prior,
     Proper,
-    single,
 )
 from bayestrial.priors.historical.mixture import BetaPrior, PlanePrior
 from bayestrial.priors.mixture import (
@@ -38,5 +37,4 @@ __all__ = [
     "SlopePrior",
     "family_of",
     "parts_of",
-    "single",
 ]

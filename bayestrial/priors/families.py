@@ -21,7 +21,7 @@ Proper = Annotated[float, AfterValidator(_proper)]
 Location = Annotated[float, Field(ge=-50, le=50)]
 
 
-def single(prior: Any) -> Any:
+def _single(prior: Any) -> Any:
     """Refuse a mixture, for a key that cannot take one."""
     if isinstance(prior, Mapping | Prior) and "components" in dict(prior):
         raise ValueError("this prior cannot be a mixture; give a single distribution")
@@ -37,7 +37,7 @@ class Prior(Spec):
     @model_validator(mode="before")
     @classmethod
     def _not_a_mixture(cls, keys: Any) -> Any:
-        return keys if "components" in cls.model_fields else single(keys)
+        return keys if "components" in cls.model_fields else _single(keys)
 
     def usual_grid(self) -> dict[str, list[float]]:
         """The values that a sensitivity study tries unless it is told otherwise."""

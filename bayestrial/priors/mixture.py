@@ -167,7 +167,9 @@ def _kind(prior: Any) -> str:
     return "mixture" if keys.get("family") == "mixture" or "components" in keys else "plain"
 
 
-def _of(*families: str) -> AfterValidator:
+def of_family(*families: str) -> AfterValidator:
+    """A check that a mixture's components are of one of these families."""
+
     def check(prior: Prior) -> Prior:
         if isinstance(prior, Mixture) and family_of(prior) not in families:
             wanted = " or ".join(families)
@@ -179,12 +181,14 @@ def _of(*families: str) -> AfterValidator:
 
 _Mixed = Annotated[Mixture, Tag("mixture")]
 _PLAIN, _EITHER = Tag("plain"), Discriminator(_kind)
-BetaPrior = Annotated[Annotated[Beta, _PLAIN] | _Mixed, _EITHER, _of("beta")]
-GammaPrior = Annotated[Annotated[Gamma, _PLAIN] | _Mixed, _EITHER, _of("gamma")]
-NormalPrior = Annotated[Annotated[Normal, _PLAIN] | _Mixed, _EITHER, _of("normal")]
+BetaPrior = Annotated[Annotated[Beta, _PLAIN] | _Mixed, _EITHER, of_family("beta")]
+GammaPrior = Annotated[Annotated[Gamma, _PLAIN] | _Mixed, _EITHER, of_family("gamma")]
+NormalPrior = Annotated[Annotated[Normal, _PLAIN] | _Mixed, _EITHER, of_family("normal")]
 PlanePrior = Annotated[
-    Annotated[BivariateNormal, _PLAIN] | _Mixed, _EITHER, _of("bivariate_normal")
+    Annotated[BivariateNormal, _PLAIN] | _Mixed, _EITHER, of_family("bivariate_normal")
 ]
 SlopePrior = Annotated[
-    Normal | Exponential | Gamma | Mixture, Field(discriminator="family"), _of("normal", "gamma")
+    Normal | Exponential | Gamma | Mixture,
+    Field(discriminator="family"),
+    of_family("normal", "gamma"),
 ]

@@ -67,7 +67,7 @@ class Basket(ResponseRule):
     exchangeable : float
         Each group's prior probability of sharing the common distribution. At 1 all groups are
         partly pooled, and at 0 each stands alone.
-    centre_prior : Normal or Beta, optional
+    centre_prior : Normal, Beta or Mixture, optional
         The prior on the common centre: normal on its log odds, or beta on its rate. The default
         is normal about the log odds of the threshold t, with variance 1 / (t (1 - t)) - 1.
     own_prior : Normal, optional

@@ -10,6 +10,8 @@ import pandas as pd
 from bayestrial.data.events import Counts
 from bayestrial.models.exnex import ExNex
 from bayestrial.models.exnex_quadrature import ERROR, ExNexPosterior
+from bayestrial.models.mixing import mixing_remarks
+from bayestrial.priors import Mixture
 from bayestrial.response.basket import Basket
 from bayestrial.results import Block, Grid, Result, Text
 from bayestrial.text import listed, percent, plural
@@ -183,7 +185,13 @@ class BasketState(Result):
             },
             "thresholds": self.tails,
             "warnings": self.warnings,
+            **self._mixed,
         }
+
+    @cached_property
+    def _mixed(self) -> dict[str, Any]:
+        mixed = isinstance(self.rule.centre_prior, Mixture)
+        return {"mixtures": self.rule.model.exact(self.data).mixtures()} if mixed else {}
 
     def blocks(self) -> list[Block]:
         rows = self.table
@@ -216,7 +224,7 @@ class BasketState(Result):
         ]
         if len(self.tails):
             blocks.append(Grid(self.tails, {"p_above": "P(rate above it)"}, {"threshold": "g"}))
-        return blocks
+        return [*blocks, *map(Text, mixing_remarks(self._mixed))]
 
     def _unfinished(self) -> list[str]:
         if not self.data.patients:

@@ -123,6 +123,7 @@ def test_neither_the_order_of_the_rows_nor_their_splitting_matters():
         ("patients,responders 10,1", "--spread-sd 1 --spread-median 1", "give either"),
         ("patients,responders 10,1", "--robust 1", "less than 1"),
         ("patients,responders 10,1", "--reference-dose 5", "need a table with a dose column"),
+        ("study,dose,patients,dlts a,1,3,0 A.,2,3,1", "", "spell each study in one way"),
         ("dose,patients,dlts -1,3,0 1,3,1", "", "not a dose level"),
         ("dose,patients,dlts 0,3,0 1,3,1", "", "every dose must be above 0"),
     ],
@@ -131,6 +132,13 @@ def test_bad_input(cli, tmp_path, lines, options, message):
     (tmp_path / "studies.csv").write_text("\n".join(lines.split()))
     run = cli("prior", tmp_path / "studies.csv", *options.split())
     assert run.status == 2 and message in " ".join(run.err.split())
+
+
+def test_doses_make_a_curve_of_toxicity_but_not_of_response(caplog):
+    wide = TWO_CURVES.rename(columns={"dose": "Dose\uff08mg\uff09"})
+    assert meta_analysis(wide)[0].unit == "mg"
+    assert not meta_analysis(STUDIES.assign(dose=10))[0].curve
+    assert '"dose" was not read' in caplog.text
 
 
 def test_a_pasted_prior_is_refused_where_it_would_mean_something_else():

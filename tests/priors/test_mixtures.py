@@ -187,6 +187,20 @@ def test_two_drugs_given_one_alone_agree_with_that_drugs_curve():
     assert interaction == pytest.approx([0.7, 0.3], abs=5e-3)
 
 
+@pytest.mark.parametrize("prior", [NORMALS, betas(ROBUST)], ids=["normal", "beta"])
+def test_a_baskets_centre_weighs_each_component_by_its_evidence(prior):
+    data = bt.Counts.by_group(
+        {"x": bt.Counts(events=1, patients=8), "y": bt.Counts(events=5, patients=9)}
+    )
+    rule = bt.Basket(threshold=0.2, exchangeable=0.5, centre_prior=prior)
+    each = [rule.replace(centre_prior=part).model.exact(data) for part in prior.components]
+    weights = special.softmax(np.log(prior.weights) + [one.log_evidence for one in each])
+    found = rule.state(data).to_dict()
+    assert found["mixtures"][0]["posterior_weights"] == pytest.approx(weights)
+    means = [row["exact_mean"] for row in found["groups"]["partly_pooled"]]
+    assert means == pytest.approx(weights @ [one.moments()["rate"][0] for one in each])
+
+
 def test_fit_of_separate_humps_passes_and_says_so(tmp_path):
     fit = bt.fit(bt.Response(prior=betas(TWO_HUMPS)), bt.Counts(events=1, patients=2))
     assert fit.passed and len(fit.to_dict()["hpd"]) == 2
@@ -213,6 +227,10 @@ def fitted(name):
     return {
         "separate": (bt.BOIN(doses=DOSES, target=0.3, model=separate), "10NNN 20TTN"),
         "groups": (bt.Response(prior=betas(ROBUST)), bt.Counts.by_group(groups)),
+        "basket": (
+            bt.Basket(threshold=0.2, exchangeable=0.5, centre_prior=NORMALS),
+            bt.Counts.by_group(groups),
+        ),
         "hazard": (bt.PiecewiseHazard(window_days=100, prior=GAMMAS), times),
         "hazards": (bt.PiecewiseHazard(window_days=100, breaks=[50], prior=GAMMAS), times),
         "drugs": (two_drugs(), "20+0NNT 20+1NNT"),
@@ -221,7 +239,8 @@ def fitted(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["normal", "gamma", "plane", "separate", "groups", "hazard", "hazards", "drugs"]
+    "name",
+    ["normal", "gamma", "plane", "separate", "groups", "basket", "hazard", "hazards", "drugs"],
 )
 def test_pymc_agrees(name):
     fit = bt.fit(*fitted(name))
@@ -247,9 +266,8 @@ def test_bad_mixtures(changes, message):
 
 
 def test_where_a_mixture_cannot_stand():
-    for key in ("own_prior", "centre_prior"):
-        with pytest.raises(bt.InputError, match=f"{key}: this prior cannot be a mixture"):
-            bt.Basket(threshold=0.2, **{key: NORMALS.to_dict()})
+    with pytest.raises(bt.InputError, match="own_prior: this prior cannot be a mixture"):
+        bt.Basket(threshold=0.2, own_prior=NORMALS.to_dict())
     stop = {"when": "too_toxic", "limit": 0.3, "certainty": 0.9, "method": "normal"}
     with pytest.raises(bt.InputError, match='needs method = "exact"'):
         bt.CRM(doses=DOSES, target=0.25, model=on_a_grid("normal")[0], stop=[stop])
