@@ -3,7 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar, get_args, get_origin
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Self,
+    TypeAlias,
+    TypeVar,
+    dataclass_transform,
+    get_args,
+    get_origin,
+)
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
@@ -20,10 +31,18 @@ Patients = Annotated[int, Field(ge=1, le=PATIENTS)]
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
+
+    # A field holds a tuple, but is given as a list or an array, and a `Spec` may be given as its
+    # keys. With `Any`, a type checker allows those, and still checks what is done with the field.
+    Many: TypeAlias = tuple[T, ...] | Any
+    Pair: TypeAlias = tuple[T, T] | Any
+    OrKeys: TypeAlias = T | Any
 else:
     ModelMetaclass = type(BaseModel)
+    Many, Pair, OrKeys = tuple[T, ...], tuple[T, T], Annotated[T, "or its keys"]
 
 
+@dataclass_transform(kw_only_default=True, field_specifiers=(Field,))
 class _RaisesInputError(ModelMetaclass):
     def __call__(cls, *args: Any, **values: Any) -> Any:
         try:

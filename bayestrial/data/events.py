@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from pydantic import Field, model_validator
 
-from bayestrial.spec import Spec
+from bayestrial.spec import Many, Spec
 
 DAYS_A_YEAR = 365.25
 _OUTCOMES = (True, False, None)
@@ -27,9 +27,9 @@ class Counts(Spec):
 
     events: int = Field(ge=0)
     patients: int = Field(ge=0)
-    pending: tuple[str, ...] = ()
+    pending: Many[str] = ()
     groups: Mapping[str, "Counts"] | None = None
-    sequence: tuple[bool | None, ...] | None = None
+    sequence: Many[bool | None] | None = None
 
     @model_validator(mode="after")
     def _possible(self) -> "Counts":
@@ -98,8 +98,8 @@ class Times(Spec):
         For each patient, the name of the event's cause, or None if there was no event.
     """
 
-    days: tuple[float, ...] = ()
-    cause: tuple[str | None, ...] = ()
+    days: Many[float] = ()
+    cause: Many[str | None] = ()
 
     @model_validator(mode="after")
     def _possible(self) -> "Times":

@@ -16,6 +16,7 @@ from bayestrial import limits
 from bayestrial.data import cells
 from bayestrial.data.cells import Dose
 from bayestrial.numerics import Array
+from bayestrial.spec import Many
 
 NO_DOSE = -1
 """The position that stands for no dose at all."""
@@ -110,7 +111,7 @@ def _read_dose(value: Any) -> Any:
 
 
 Doses = Annotated[
-    tuple[Dose, ...],
+    Many[Dose],
     Field(min_length=1, max_length=limits.DOSES),
     WrapValidator(_read_doses),
     WrapSerializer(_write_doses),

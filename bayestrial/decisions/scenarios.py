@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BeforeValidator, Discriminator, Tag
 
 from bayestrial.numerics import Array
-from bayestrial.spec import Positive, Rate, Spec
+from bayestrial.spec import Many, Positive, Rate, Spec
 
 TOO_TOXIC_MARGIN = 0.1
 """A scenario has no true MTD if every dose's rate is more than this above the target."""
@@ -26,7 +26,7 @@ def _flat(rates: Any) -> Any:
     return rates
 
 
-Rates = Annotated[tuple[Rate, ...], BeforeValidator(_flat)]
+Rates = Annotated[Many[Rate], BeforeValidator(_flat)]
 
 
 class Scenario(Spec):

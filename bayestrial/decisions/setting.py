@@ -15,7 +15,7 @@ from bayestrial.errors import InputError, log
 from bayestrial.models.dose import AnyDoseModel, Tail
 from bayestrial.models.separate_rates import SeparateRates
 from bayestrial.numerics import Array, nearest
-from bayestrial.spec import Patients, Positive, Probability, Rate, Spec, checked
+from bayestrial.spec import Many, Pair, Patients, Positive, Probability, Rate, Spec, checked
 from bayestrial.text import percent
 
 TARGET_MARGIN = 0.05
@@ -28,14 +28,14 @@ class Setting(Spec):
     doses: Doses
     unit: str | None = None
     target: Probability
-    target_interval: tuple[Rate, Rate] | None = None
+    target_interval: Pair[Rate] | None = None
     start: OneDose | None = None
-    cohort_size: int = Field(3, ge=1, le=100)
+    cohort_size: int = Field(default=3, ge=1, le=100)
     max_patients: Patients | None = None
     window_days: Positive | None = None
-    withdrawn: str | None = Field(None, min_length=1)
+    withdrawn: str | None = Field(default=None, min_length=1)
     replace_unevaluable: bool = False
-    gate: tuple[Gate, ...] = Field((), max_length=limits.DOSES)
+    gate: Many[Gate] = Field(default=(), max_length=limits.DOSES)
     model: AnyDoseModel = SeparateRates()
     scenarios: dict[str, AnyScenario] = {}
 

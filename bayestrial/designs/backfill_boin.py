@@ -18,7 +18,7 @@ from bayestrial.designs.interval import FreshElimination
 from bayestrial.designs.timed import Paced
 from bayestrial.numerics import Array, highest, pick
 from bayestrial.rules.base import DoseRule
-from bayestrial.spec import Patients, Spec, checked
+from bayestrial.spec import OrKeys, Patients, Spec, checked
 
 _POOLED = (
     "The dose {verb}: the backfilled {low:dose}, with {low_dlts:#DLT} among "
@@ -83,7 +83,7 @@ class BackfillBOIN(BOIN, Paced):
 
     cites = ("Zhao and others (2024). Clinical Cancer Research 30, 673. BOIN with backfill",)
 
-    backfill: Backfill = Backfill()
+    backfill: OrKeys[Backfill] = Backfill()
     stay_at_one_in_three: bool = False
 
     pauses: ClassVar[bool] = True

@@ -1,7 +1,7 @@
 """The Bayesian optimal interval design (Liu and Yuan 2015)."""
 
 from dataclasses import replace
-from typing import ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -41,6 +41,14 @@ class BOIN(IntervalDesign):
     design: Literal["boin"] = "boin"
     safe_rate: Probability | None = None
     toxic_rate: Probability | None = None
+
+    if TYPE_CHECKING:  # the keys that make a call give a variant, which declares them itself
+        weights: Any = None
+        max_pending: Any = None
+        backfill: Any = None
+        stay_at_one_in_three: Any = None
+        accrual: Any = None
+        days_between_patients: Any = None
 
     findings: ClassVar[tuple[str, str, str]] = (
         "is a proportion of {proportion:.1%}, at least {design.bounds[1]:.1%}",

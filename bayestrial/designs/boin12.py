@@ -23,7 +23,7 @@ from bayestrial.models.separate_outcomes import SeparateOutcomes
 from bayestrial.numerics import Array, by_counts, distinct_rows, exceeds, highest, pick, reaches
 from bayestrial.rules.base import DoseRule
 from bayestrial.rules.elimination import Elimination
-from bayestrial.spec import Patients, Probability, Spec, checked
+from bayestrial.spec import OrKeys, Patients, Probability, Spec, checked
 from bayestrial.text import percent, rounded
 
 TABLE_PATIENTS = 9
@@ -113,7 +113,7 @@ class BOIN12(TradeOff):
 
     design: Literal["boin12"] = "boin12"
     model: AnyDoseModel = SeparateOutcomes()
-    utility: Utilities = Utilities()
+    utility: OrKeys[Utilities] = Utilities()
     elimination_certainty: Probability = 0.95
     futility_certainty: Probability = 0.9
     settled_patients: Patients = 6

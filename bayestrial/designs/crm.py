@@ -12,6 +12,7 @@ from bayestrial.designs.timed import Timed
 from bayestrial.numerics import nearest, pick
 from bayestrial.rules.base import DoseRule
 from bayestrial.rules.steps import Coherence, NoSkipping, NoSkippingDown
+from bayestrial.spec import Many
 from bayestrial.text import listed
 
 _ESTIMATES = {"plugin": "plug-in", "mean": "posterior mean"}
@@ -62,7 +63,7 @@ class CRM(Timed):
 
     design: Literal["crm"] = "crm"
     estimate: Literal["plugin", "mean"] = "plugin"
-    initial: tuple[Dose, ...] = ()
+    initial: Many[Dose] = ()
     no_skipping: Literal["highest_tried", "last_cohort", "off"] = "highest_tried"
     no_skipping_down: Literal["off", "lowest_tried", "last_cohort"] = "off"
     coherence: Literal["dose", "cohort", "off"] = "dose"

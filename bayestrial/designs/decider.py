@@ -19,6 +19,7 @@ from bayestrial.designs.conducting import capacity, keep_to_the_mtd, obey
 from bayestrial.models.dose import SHARED, Tail
 from bayestrial.numerics import Array, pick
 from bayestrial.rules.base import AnyDoseRule, AnyStop, DoseRule, Part
+from bayestrial.spec import Many
 
 _STOPS = "Enrolment stops because "
 
@@ -26,8 +27,8 @@ _STOPS = "Enrolment stops because "
 class Decider(Setting, ABC):
     """The half of `Design` that works on batches of states."""
 
-    rules: tuple[AnyDoseRule, ...] = Field((), max_length=20)
-    stop: tuple[AnyStop, ...] = Field((), max_length=20)
+    rules: Many[AnyDoseRule] = Field(default=(), max_length=20)
+    stop: Many[AnyStop] = Field(default=(), max_length=20)
 
     pauses: ClassVar[bool] = False
     """Whether `choose` itself says when accrual waits, by `decisions.wait`."""

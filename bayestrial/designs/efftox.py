@@ -16,7 +16,7 @@ from bayestrial.models.dose import AnyDoseModel, Tail
 from bayestrial.numerics import Array, bisect, exceeds, pick
 from bayestrial.rules.base import DoseRule
 from bayestrial.rules.steps import NoSkipping
-from bayestrial.spec import Probability, Spec
+from bayestrial.spec import OrKeys, Probability, Spec
 from bayestrial.text import percent
 
 _BEST = (
@@ -136,8 +136,8 @@ class EffTox(TradeOff):
 
     design: Literal["efftox"] = "efftox"
     model: AnyDoseModel
-    cutoffs: RatePair = RatePair(response=0.1, dlt=0.1)
-    contour: Contour
+    cutoffs: OrKeys[RatePair] = RatePair(response=0.1, dlt=0.1)
+    contour: OrKeys[Contour]
 
     steered_by_model: ClassVar[bool] = True
     needs_curve: ClassVar[bool] = True

@@ -56,7 +56,7 @@ class EWOC(Design):
     design: Literal["ewoc"] = "ewoc"
     overdose_limit: Probability | None = None
     feasibility: Probability = 0.25
-    max_step: int = Field(1, ge=1)
+    max_step: int = Field(default=1, ge=1)
     max_increase: Positive | None = None
 
     steered_by_model: ClassVar[bool] = True

@@ -58,7 +58,7 @@ class Storer(Design):
     cites = ("Storer (1989). Biometrics 45, 925. The two-stage design",)
 
     design: Literal["storer"] = "storer"
-    cohort_size: int = Field(4, ge=2, le=100)
+    cohort_size: int = Field(default=4, ge=2, le=100)
     second_stage_patients: Patients
     close_cohort_early: bool = False
     first_dlt: Literal["single_patients", "second_stage"] = "single_patients"

@@ -13,7 +13,7 @@ from bayestrial.data.timing import Timing
 from bayestrial.errors import log
 from bayestrial.estimators.recovery import Recovery
 from bayestrial.estimators.selection import Cell, Population, Tables, overlap
-from bayestrial.spec import Spec
+from bayestrial.spec import Many, Spec
 from bayestrial.text import listed
 
 EVENT, COMPETING, CENSORED = "event", "competing", "censored"
@@ -28,13 +28,13 @@ class FollowUp(Spec):
 
     days: str | None = None
     status: str | None = None
-    event: tuple[Cell, ...] = ()
-    competing: tuple[Cell, ...] = ()
-    censored: tuple[Cell, ...] = ()
+    event: Many[Cell] = ()
+    competing: Many[Cell] = ()
+    censored: Many[Cell] = ()
     start: str | None = None
     end: str | None = None
-    event_dates: tuple[str, ...] = ()
-    competing_dates: tuple[str, ...] = ()
+    event_dates: Many[str] = ()
+    competing_dates: Many[str] = ()
     same_day: Literal["event", "competing"] | None = None
     recovery: Recovery | None = None
 

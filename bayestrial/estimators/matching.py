@@ -14,7 +14,7 @@ from bayestrial.errors import InputError
 from bayestrial.estimators.selection import Population, labels
 from bayestrial.numerics import Array
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.spec import Positive, Spec
+from bayestrial.spec import Many, Positive, Spec
 from bayestrial.text import listed, plural
 from bayestrial.workers import progress
 
@@ -24,8 +24,8 @@ MOST_PAIRS = 50_000_000
 class Matching(Spec):
     """Up to `ratio` controls a patient: equal in `exact`, and no further away than `within`."""
 
-    ratio: int = Field(4, ge=1, le=20)
-    exact: tuple[str, ...] = ()
+    ratio: int = Field(default=4, ge=1, le=20)
+    exact: Many[str] = ()
     within: dict[str, Positive] = {}
 
     @model_validator(mode="after")

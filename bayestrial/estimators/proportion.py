@@ -30,6 +30,7 @@ from bayestrial.models.mixing import mixing_remarks
 from bayestrial.models.question import Question
 from bayestrial.priors import Beta, BetaPrior, Mixture
 from bayestrial.results import Block, Grid, Result, Text
+from bayestrial.spec import Many
 from bayestrial.text import decimal_chance, percent, rounded
 
 
@@ -37,8 +38,8 @@ class Binary(Endpoint):
     """An outcome in one `column`: yes or no, or else the values listed in `yes` and `no`."""
 
     column: str
-    yes: tuple[Cell, ...] = ()
-    no: tuple[Cell, ...] = ()
+    yes: Many[Cell] = ()
+    no: Many[Cell] = ()
 
     @model_validator(mode="after")
     def _both_lists(self) -> Self:

@@ -22,7 +22,7 @@ class Recovery(Bounds):
     table: str
     value: str
     rows: Filter = {}
-    in_a_row: int = Field(3, ge=1, le=100)
+    in_a_row: int = Field(default=3, ge=1, le=100)
     nadir_within_days: Positive = 28
     transfusions: str | None = None
     transfusion_rows: Filter = {}

@@ -13,7 +13,7 @@ from bayestrial.data.arranging import blank_as_no
 from bayestrial.data.table import Table
 from bayestrial.data.times import settled
 from bayestrial.errors import log
-from bayestrial.spec import Spec
+from bayestrial.spec import Many, Spec
 from bayestrial.text import listed, plural
 from bayestrial.workers import progress
 
@@ -77,7 +77,7 @@ class Selection(Spec):
     title: str = ""
     where: Filter = {}
     by: str | None = None
-    blank_is_no: tuple[str, ...] = ()
+    blank_is_no: Many[str] = ()
 
     def population(self, table: Table) -> Population:
         """The patients whom `where` chooses, in the groups of `by`."""

@@ -33,7 +33,7 @@ from bayestrial.models.question import Question
 from bayestrial.numerics import Array
 from bayestrial.priors import GammaPrior, Mixture
 from bayestrial.results import Block, Grid, Result, Text
-from bayestrial.spec import Positive
+from bayestrial.spec import Many, Positive
 from bayestrial.text import listed, percent, plural, rounded
 
 _NAMES = {"survival": "survival", "incidence": "the cumulative incidence"}
@@ -95,13 +95,13 @@ class TimeToEvent(Endpoint, FollowUp):
     """
 
     kind: Literal["time_to_event"] = "time_to_event"
-    at: tuple[Positive, ...] = Field(min_length=1, max_length=50)
+    at: Many[Positive] = Field(min_length=1, max_length=50)
     measure: curves.Measure | None = None
     interval: curves.Interval = "log-log"
     variance_method: curves.Variance = "delta"
     benchmark: Benchmark | None = None
     higher_is_better: bool | None = None
-    breaks: tuple[Positive, ...] | None = Field(None, max_length=50)
+    breaks: Many[Positive] | None = Field(default=None, max_length=50)
     prior: GammaPrior = DEFAULT_HAZARD_PRIOR
 
     own_columns = FollowUp.own_columns

@@ -32,7 +32,7 @@ class Prediction:
     @property
     def curve(self) -> Logistic2Curve | None:
         model = self.model
-        if not model.curve:
+        if model.scale is None or model.reference_dose is None:
             return None
         return Logistic2Curve(
             scale=model.scale, reference_dose=model.reference_dose, prior=self.prior

@@ -28,9 +28,9 @@ def versions() -> dict[str, str]:
 
 
 class Sampler(Spec):
-    draws: int = Field(DRAWS, ge=10, le=limits.DRAWS)
-    chains: int = Field(CHAINS, ge=2, le=limits.CHAINS)
-    seed: int = Field(1, ge=0, lt=2**32)
+    draws: int = Field(default=DRAWS, ge=10, le=limits.DRAWS)
+    chains: int = Field(default=CHAINS, ge=2, le=limits.CHAINS)
+    seed: int = Field(default=1, ge=0, lt=2**32)
 
     def sample(self, model: Model, data: Any, predictive: bool = True) -> "xr.DataTree":
         import xarray as xr

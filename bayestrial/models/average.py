@@ -17,7 +17,7 @@ from bayestrial.models.dose_posterior import DosePosterior
 from bayestrial.models.general import error_remarks
 from bayestrial.models.point_masses import Curves
 from bayestrial.numerics import Array
-from bayestrial.spec import Positive
+from bayestrial.spec import Many, Positive
 from bayestrial.text import chance, listed, rounded
 
 MOST_MODELS = 20
@@ -50,8 +50,8 @@ class AverageCurve(Curve):
     """
 
     curve: Literal["average"] = "average"
-    models: tuple[AnyDoseModel, ...] = Field(min_length=2, max_length=MOST_MODELS)
-    weights: tuple[Positive, ...] | None = None
+    models: Many[AnyDoseModel] = Field(min_length=2, max_length=MOST_MODELS)
+    weights: Many[Positive] | None = None
 
     @model_validator(mode="after")
     def _can_be_averaged(self) -> Self:

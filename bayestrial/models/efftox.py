@@ -13,6 +13,7 @@ from bayestrial.errors import InputError
 from bayestrial.models.general import GeneralModel
 from bayestrial.numerics import Array
 from bayestrial.priors import Location, Prior, Proper
+from bayestrial.spec import Many, OrKeys
 from bayestrial.text import chance, listed
 
 PARAMETERS = (
@@ -33,8 +34,8 @@ class EffToxPrior(Prior):
     """
 
     family: Literal["independent_normal"] = "independent_normal"
-    mean: Annotated[tuple[Location, ...], Field(min_length=6, max_length=6)]
-    sd: Annotated[tuple[Proper, ...], Field(min_length=6, max_length=6)]
+    mean: Annotated[Many[Location], Field(min_length=6, max_length=6)]
+    sd: Annotated[Many[Proper], Field(min_length=6, max_length=6)]
 
     def settings(self) -> dict[str, float]:
         each = zip(PARAMETERS, self.mean, self.sd, strict=True)
@@ -68,7 +69,7 @@ class EffToxCurves(GeneralModel):
     """
 
     curve: Literal["efftox"] = "efftox"
-    prior: EffToxPrior
+    prior: OrKeys[EffToxPrior]
 
     outcome_space: ClassVar[OutcomeSpace] = EFFICACY
     shares_points: ClassVar[bool] = True

@@ -18,7 +18,7 @@ from bayestrial.models.beta_binomial import BetaBinomial
 from bayestrial.models.group_rates import GroupRates, weights_above
 from bayestrial.models.mixing import mixing
 from bayestrial.numerics import Array
-from bayestrial.priors import Gamma, Mixture, Normal, Prior, parts_of
+from bayestrial.priors import Beta, Gamma, Mixture, Normal, Prior, parts_of
 
 ERROR = 0.001
 """What the quadrature's error in a mean or a probability stays below."""
@@ -56,6 +56,7 @@ def _masses(prior: Prior, edges: Array) -> Array:
         return weights @ [_masses(part, edges) for part in parts]
     if isinstance(prior, Normal):
         return _normal_masses(edges, prior.mean, prior.scale)
+    assert isinstance(prior, Beta)
     above = BetaBinomial(prior=prior).after(0, 0).p_above(special.expit(edges))
     return np.maximum(-np.diff(above, prepend=1, append=0), 0)
 

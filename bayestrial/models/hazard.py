@@ -19,7 +19,7 @@ from bayestrial.models.mixing import mixing
 from bayestrial.models.pieces import outer_ends, split_exactly, split_roughly
 from bayestrial.numerics import Array
 from bayestrial.priors import Gamma, GammaPrior, Mixture, parts_of
-from bayestrial.spec import Positive
+from bayestrial.spec import Many, Positive
 from bayestrial.text import listed
 
 if TYPE_CHECKING:
@@ -51,9 +51,9 @@ class PiecewiseHazard(Model):
     """
 
     window_days: Positive
-    breaks: tuple[Positive, ...] = Field((), max_length=50)
-    causes: tuple[str, ...] = Field(("event",), min_length=1, max_length=10)
-    at: tuple[float, ...] = ()
+    breaks: Many[Positive] = Field(default=(), max_length=50)
+    causes: Many[str] = Field(default=("event",), min_length=1, max_length=10)
+    at: Many[float] = ()
     prior: GammaPrior = DEFAULT_HAZARD_PRIOR
 
     @model_validator(mode="after")

@@ -15,6 +15,7 @@ from bayestrial.priors.historical.cloud import Cloud
 from bayestrial.priors.historical.mixture import law_of
 from bayestrial.priors.historical.studies import Arms, Assumptions, Studies
 from bayestrial.priors.historical.within import pooled
+from bayestrial.spec import Many
 from bayestrial.text import listed
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class MetaAnalysis(Model, Assumptions):
     """
 
     robust: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    doses: tuple[float, ...] = Field((), max_length=limits.DOSES)
+    doses: Many[float] = Field(default=(), max_length=limits.DOSES)
     unit: str | None = None
 
     @model_validator(mode="after")

@@ -20,7 +20,7 @@ from bayestrial.models.point_masses import Curves, two_outcomes
 from bayestrial.models.slope_quadrature import SlopePosterior, rates_at, slope_estimates
 from bayestrial.numerics import Array
 from bayestrial.priors import Normal, SlopePrior, family_of
-from bayestrial.spec import Probability
+from bayestrial.spec import Many, Probability
 
 
 class SkeletonCurve(MixableCurve):
@@ -30,7 +30,7 @@ class SkeletonCurve(MixableCurve):
     """
 
     curve: str
-    skeleton: tuple[Probability, ...] = Field(min_length=1, max_length=limits.DOSES)
+    skeleton: Many[Probability] = Field(min_length=1, max_length=limits.DOSES)
     prior: SlopePrior = Normal(variance=1.34)
 
     @field_validator("skeleton")
@@ -165,7 +165,7 @@ class LogisticCurve(SkeletonCurve):
     """
 
     curve: Literal["logistic"] = "logistic"
-    intercept: float = Field(3.0, ge=-10, le=10)
+    intercept: float = Field(default=3.0, ge=-10, le=10)
 
     @model_validator(mode="after")
     def _below_intercept(self) -> Self:

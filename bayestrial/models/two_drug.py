@@ -16,7 +16,7 @@ from bayestrial.models.point_posterior import PointPosterior
 from bayestrial.numerics import Array
 from bayestrial.priors import Mixture, NormalPrior, PlanePrior, parts_of
 from bayestrial.priors.historical.mixture import check_curve
-from bayestrial.spec import Positive, Spec
+from bayestrial.spec import OrKeys, Positive, Spec
 from bayestrial.text import listed
 
 _INTERACTION = "interaction_"
@@ -74,7 +74,7 @@ class TwoDrugCurve(GeneralModel):
     """
 
     curve: Literal["two_drug"] = "two_drug"
-    drugs: dict[str, Drug] = Field(min_length=2, max_length=2)
+    drugs: dict[str, OrKeys[Drug]] = Field(min_length=2, max_length=2)
     interaction: Literal["linear", "saturating"] = "linear"
     interaction_prior: NormalPrior
 

@@ -16,7 +16,7 @@ from bayestrial.models.question import Question
 from bayestrial.monitoring.histories import Histories, read_histories
 from bayestrial.numerics import Array
 from bayestrial.registry import Kinds
-from bayestrial.spec import Patients, Positive, Probability, Rate, Spec
+from bayestrial.spec import Many, Patients, Positive, Probability, Rate, Spec
 from bayestrial.text import percent, plural
 
 TIE = 1e-9  # evidence this near the threshold equals it
@@ -26,7 +26,7 @@ STRONGEST = 700.0  # log odds beyond this are past floating point
 class Rule(Spec, ABC):
     """A sequential rule on one harm. `event`, `days`, `start` and `end` name columns."""
 
-    event: str = Field("event", min_length=1)
+    event: str = Field(default="event", min_length=1)
     days: str | None = None
     start: str | None = None
     end: str | None = None
@@ -35,7 +35,7 @@ class Rule(Spec, ABC):
     action: str | None = None
     on_trigger: Literal["review", "suspend", "stop"] = "review"
     denominator: Literal["known", "enrolled"] = "known"
-    true_rates: tuple[Rate, ...] = Field((), max_length=TRUE_RATES)
+    true_rates: Many[Rate] = Field(default=(), max_length=TRUE_RATES)
 
     @model_validator(mode="after")
     def _one_clock(self) -> Self:

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from bayestrial.monitoring.counted import CountRule
 from bayestrial.numerics import Array
-from bayestrial.spec import Patients, Probability
+from bayestrial.spec import Many, Patients, Probability
 from bayestrial.text import listed
 
 
@@ -54,8 +54,8 @@ class BoundaryTable(CountRule):
     """
 
     rule: Literal["table"] = "table"
-    patients: tuple[Patients, ...] = Field(min_length=1)
-    events: tuple[Patients, ...] = Field(min_length=1)
+    patients: Many[Patients] = Field(min_length=1)
+    events: Many[Patients] = Field(min_length=1)
     or_fewer: bool = False
     null_rate: Probability | None = None
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from bayestrial.spec import Spec
+from bayestrial.spec import Pair, Spec
 
 
 def _proper(value: float) -> float:
@@ -197,8 +197,8 @@ class BivariateNormal(Prior):
     """
 
     family: Literal["bivariate_normal"] = "bivariate_normal"
-    mean: tuple[Location, Location]
-    sd: tuple[Proper, Proper]
+    mean: Pair[Location]
+    sd: Pair[Proper]
     correlation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
 
     usually_varied = ("intercept_sd", "log_slope_sd")

@@ -11,7 +11,7 @@ from bayestrial.errors import InputError
 from bayestrial.numerics import Array
 from bayestrial.priors.families import Beta, BivariateNormal, Exponential, Gamma, Normal, Prior
 from bayestrial.priors.worth import Betas, Gammas, Normals, effective_sizes
-from bayestrial.spec import Positive, Rate, checked
+from bayestrial.spec import Many, Positive, Rate, checked
 from bayestrial.text import listed
 
 MOST_COMPONENTS = 8
@@ -66,14 +66,14 @@ class Mixture(Prior):
     --------
     >>> import bayestrial as bt
     >>> prior = bt.Mixture(weights=[0.8, 0.2], components=[bt.Beta(a=8, b=24), bt.Beta(a=1, b=1)])
-    >>> posterior = bt.BetaBinomial(prior=prior).exact(bt.Counts(events=9, patients=12))
-    >>> posterior.shares.round(2)
-    array([0.13, 0.87])
+    >>> rule = bt.Response(prior=prior, threshold=0.2, certainty=0.9, max_patients=24)
+    >>> round(prior.ess()["moment"], 1)
+    5.7
     """
 
     family: Literal["mixture"] = "mixture"
-    weights: tuple[Rate, ...]
-    components: tuple[Component, ...] = Field(min_length=1, max_length=MOST_COMPONENTS)
+    weights: Many[Rate]
+    components: Many[Component] = Field(min_length=1, max_length=MOST_COMPONENTS)
 
     @model_validator(mode="after")
     def _is_a_distribution(self) -> Self:

@@ -12,13 +12,18 @@ _LONGEST_WORD, _LEAST_TEXT = 22, 14
 _MOST_KEYS = 3
 
 
+def _breadth(word: str) -> int:
+    """In digits. Letters are a little wider, and some of them much wider."""
+    return len(word) + 1 + sum(letter in "MWmw" for letter in word) // 2
+
+
 def _widths(grid: Grid) -> tuple[list[int], list[int]]:
     """In characters, each column's width with its words wrapped, and with none wrapped."""
     least, most = [], []
     columns = zip(grid.header(), *grid.rows(), strict=True)
     for (head, *cells), numeric in zip(columns, grid.numeric(), strict=True):
         longest = max(map(len, cells), default=0)
-        word = max(map(len, " ".join([head, *cells]).split()), default=0) + 1  # letters are wider
+        word = max(map(_breadth, " ".join([head, *cells]).split()), default=0)
         kept = longest if numeric else min(longest, _LEAST_TEXT)
         least.append(max(min(word, _LONGEST_WORD), kept) + _PADDING)
         most.append(max(least[-1], max(longest, len(head)) + 1 + _PADDING))

@@ -29,7 +29,7 @@ def inputs(data: TrialData, groups: Iterable[TrialData]) -> list[Table]:
 
 def record(data: TrialData, tables: list[Table], seed: int) -> list[Part]:
     used = versions() | {name: version(name) for name in ("statsmodels", "matplotlib")}
-    read = [_trial(data.trial), *map(_table, tables)]
+    read = [*filter(None, [_trial(data.trial)]), *map(_table, tables)]
     if data.outcomes is not None:
         read.append(("The outcomes, as read", _csv(data.outcomes.table)))
     return [
@@ -57,13 +57,15 @@ def without_folders(parts: list[Part], data: TrialData) -> list[Part]:
     return [replace(p, text=shortened(p.text)) if isinstance(p, Text) else p for p in parts]
 
 
-def _trial(trial: TrialFile) -> tuple[str, bytes]:
+def _trial(trial: TrialFile) -> tuple[str, bytes] | None:
     with suppress(InputError):
         if trial.path is not None:
             whole = load(trial.path)
             if trial.stated in (whole, *map(whole.for_group, whole.group)):
                 return trial.path.name, trial.path.read_bytes()
-    return "The trial, as to_toml() writes it", trial.to_toml().encode()
+    with suppress(InputError):
+        return "The trial, as to_toml() writes it", trial.to_toml().encode()
+    return None  # it holds a model or a design that is not registered, which no file can state
 
 
 def _table(table: Table) -> tuple[str, bytes]:

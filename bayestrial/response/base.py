@@ -15,7 +15,7 @@ from bayestrial.registry import Kinds
 from bayestrial.response.boundary import Boundary, Chances
 from bayestrial.response.reading import Code, read_responses
 from bayestrial.response.state import ResponseState
-from bayestrial.spec import Patients, Probability, Rate, Spec, checked
+from bayestrial.spec import Many, Patients, Probability, Rate, Spec, checked
 from bayestrial.text import listed
 
 
@@ -45,13 +45,13 @@ class ResponseRule(Spec, ABC):
     """
 
     prior: BetaPrior | None = None
-    responders: tuple[Code, ...] = ()
-    non_responders: tuple[Code, ...] = ()
-    not_evaluable: tuple[Code, ...] = ()
+    responders: Many[Code] = ()
+    non_responders: Many[Code] = ()
+    not_evaluable: Many[Code] = ()
     where: Filter = {}
-    thresholds: tuple[Probability, ...] = ()
+    thresholds: Many[Probability] = ()
     max_patients: Patients | None = None
-    true_rates: tuple[Rate, ...] = ()
+    true_rates: Many[Rate] = ()
     margin: Probability = 0.15
     spread_sd: Proper = 1.0
 

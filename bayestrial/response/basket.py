@@ -16,7 +16,7 @@ from bayestrial.numerics import Array
 from bayestrial.priors import Normal
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.boundary import Boundary
-from bayestrial.spec import Patients, Probability, Rate, Spec
+from bayestrial.spec import Many, Patients, Probability, Rate, Spec
 from bayestrial.text import listed, percent, plural
 
 Threshold = Annotated[float, Field(ge=0.001, le=0.999)]
@@ -109,7 +109,7 @@ class Basket(ResponseRule):
     precision_prior: PrecisionPrior | None = None
     groups: Mapping[str, Group] = {}
     alternative_rate: Probability | None = None
-    scenarios: Mapping[str, tuple[Rate, ...]] = {}
+    scenarios: Mapping[str, Many[Rate]] = {}
 
     by_group: ClassVar[bool] = True
 

@@ -37,8 +37,9 @@ class BOP2(MonitoredRule):
 
     Examples
     --------
+    >>> import bayestrial as bt
     >>> looks = [10, 15, 20, 25, 30, 35, 40]
-    >>> design = BOP2(null_rate=0.2, alternative_rate=0.4, alpha=0.1, looks=looks)
+    >>> design = bt.BOP2(null_rate=0.2, alternative_rate=0.4, alpha=0.1, looks=looks)
     >>> [look.stop_at_most for look in design.boundary().looks]
     [1, 2, 4, 5, 7, 9, 10]
     """

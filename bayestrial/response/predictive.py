@@ -41,7 +41,8 @@ class PredictiveProbability(MonitoredRule):
 
     Examples
     --------
-    >>> design = PredictiveProbability(
+    >>> import bayestrial as bt
+    >>> design = bt.PredictiveProbability(
     ...     null_rate=0.2, alternative_rate=0.4, alpha=0.1, power=0.9, first_look=10
     ... )
     >>> design.boundary().size, design.responders_needed

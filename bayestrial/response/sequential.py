@@ -14,7 +14,7 @@ from bayestrial.priors import Beta, BetaPrior
 from bayestrial.response.base import ResponseRule
 from bayestrial.response.boundary import Boundary
 from bayestrial.response.search import Aims
-from bayestrial.spec import Probability
+from bayestrial.spec import Many, Probability
 from bayestrial.text import rounded
 
 Size = Annotated[int, Field(ge=1, le=SEQUENTIAL_PATIENTS)]
@@ -45,7 +45,7 @@ class SequentialRule(ResponseRule):
     alternative_rate: Probability
     alpha: Probability | None = None
     power: Probability | None = None
-    looks: tuple[Size, ...] = ()
+    looks: Many[Size] = ()
     max_patients: Size | None = None
     final_patients: Size | None = None
 

@@ -12,6 +12,7 @@ from bayestrial.numerics import binomial
 from bayestrial.response.boundary import ROUNDING, Boundary
 from bayestrial.response.search import Aims
 from bayestrial.response.sequential import SequentialRule, Size
+from bayestrial.spec import Many
 
 NEAR_LIMIT = 0.75
 
@@ -35,7 +36,8 @@ class Simon(SequentialRule):
 
     Examples
     --------
-    >>> design = Simon(null_rate=0.2, alternative_rate=0.4, alpha=0.05, power=0.8)
+    >>> import bayestrial as bt
+    >>> design = bt.Simon(null_rate=0.2, alternative_rate=0.4, alpha=0.05, power=0.8)
     >>> [look[:2] for look in design.boundary().looks]
     [(13, 3), (43, 12)]
     """
@@ -45,7 +47,7 @@ class Simon(SequentialRule):
     design: Literal["simon"] = "simon"
     criterion: Literal["optimal", "minimax"] = "optimal"
     size_limit: Size = 100
-    stop_at_most: tuple[Annotated[int, Field(ge=0)], ...] = ()
+    stop_at_most: Many[Annotated[int, Field(ge=0)]] = ()
 
     uses_prior: ClassVar[bool] = False
 

@@ -31,11 +31,12 @@ class Response(ResponseRule):
 
     Examples
     --------
-    >>> Response(threshold=0.35, certainty=0.8, max_patients=13).responders_needed
+    >>> import bayestrial as bt
+    >>> bt.Response(threshold=0.35, certainty=0.8, max_patients=13).responders_needed
     6
     """
 
-    design: Literal["posterior"] = Field("posterior", exclude=True, repr=False)
+    design: Literal["posterior"] = Field(default="posterior", exclude=True, repr=False)
     prior: BetaPrior = Beta(a=1, b=1)
     threshold: Probability | None = None
     certainty: Probability | None = None

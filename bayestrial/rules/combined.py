@@ -13,12 +13,13 @@ from bayestrial.decisions.words import Words
 from bayestrial.models.dose import Tail
 from bayestrial.numerics import Array
 from bayestrial.rules.base import AnyStop, StopRule
+from bayestrial.spec import Many
 
 
 class Combined(StopRule):
     """What "all of" and "any of" share."""
 
-    rules: tuple[AnyStop, ...] = Field(min_length=1, max_length=20)
+    rules: Many[AnyStop] = Field(min_length=1, max_length=20)
 
     monotone: ClassVar[bool] = False
     needs_all: ClassVar[bool]

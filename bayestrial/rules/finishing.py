@@ -19,7 +19,7 @@ from bayestrial.rules.choosing import (
     chances_outside,
     interval_tails,
 )
-from bayestrial.spec import Patients, Probability, Rate
+from bayestrial.spec import Pair, Patients, Probability, Rate
 from bayestrial.text import percent, plural
 
 _AT_LEAST = "is {p:chance{certainty}}, which reaches the {certainty:percent} needed"
@@ -78,7 +78,7 @@ class PreciseEnough(StopRule):
     """
 
     when: Literal["precise_enough"] = "precise_enough"
-    within: tuple[Rate, Rate]
+    within: Pair[Rate]
     level: Probability = 0.9
 
     monotone: ClassVar[bool] = False

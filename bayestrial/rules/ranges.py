@@ -14,6 +14,7 @@ from bayestrial.decisions.states import States
 from bayestrial.numerics import Array
 from bayestrial.rules.base import DoseRule
 from bayestrial.rules.steps import ANCHORS, StepLimit, check_amounts, within_increase
+from bayestrial.spec import Many
 from bayestrial.text import listed, percent, plural
 
 Count = Annotated[int, Field(ge=0)]
@@ -98,8 +99,8 @@ class Increments(StepLimit):
     """
 
     rule: Literal["increments"] = "increments"
-    by_dose: tuple[tuple[Dose, Increase], ...] = Field((), max_length=100)
-    by_dlts: tuple[tuple[Count, Increase], ...] = Field((), max_length=100)
+    by_dose: Many[tuple[Dose, Increase]] = Field(default=(), max_length=100)
+    by_dlts: Many[tuple[Count, Increase]] = Field(default=(), max_length=100)
 
     def check(self, design: Setting) -> None:
         check_amounts(design)
@@ -153,8 +154,8 @@ class CohortSize(DoseRule):
     """
 
     rule: Literal["cohort_size"] = "cohort_size"
-    by_dose: tuple[tuple[Dose, Size], ...] = Field((), max_length=100)
-    by_dlts: tuple[tuple[Count, Size], ...] = Field((), max_length=100)
+    by_dose: Many[tuple[Dose, Size]] = Field(default=(), max_length=100)
+    by_dlts: Many[tuple[Count, Size]] = Field(default=(), max_length=100)
 
     sets_size: ClassVar[bool] = True
     stage: ClassVar[int] = -1  # so that a titration's sizes come after these, and win

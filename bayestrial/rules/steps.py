@@ -118,7 +118,7 @@ class MaxStep(StepLimit):
     """
 
     rule: Literal["max_step"] = "max_step"
-    doses: int | None = Field(None, ge=1)
+    doses: int | None = Field(default=None, ge=1)
     increase: Positive | None = None
 
     reason: ClassVar[str] = "The step from {anchor:dose} is capped at {dose:dose}. {why}"

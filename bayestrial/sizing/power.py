@@ -10,7 +10,7 @@ from bayestrial.errors import suggest
 from bayestrial.estimators.base import WeightedBenchmark
 from bayestrial.estimators.binomial import Test
 from bayestrial.limits import TRUE_RATES
-from bayestrial.spec import Patients, Probability, Rate, Spec
+from bayestrial.spec import Many, Patients, Probability, Rate, Spec
 
 Interval = Literal["exact", "wilson", "wald"]
 
@@ -79,9 +79,9 @@ class Power(Spec):
 
     level: Probability = 0.95
     interval: Interval = "exact"
-    observed_rates: tuple[Rate, ...] = Field((), max_length=TRUE_RATES)
-    true_rates: tuple[Rate, ...] = Field((), max_length=TRUE_RATES)
-    thresholds: tuple[Probability, ...] = Field((), max_length=TRUE_RATES)
+    observed_rates: Many[Rate] = Field(default=(), max_length=TRUE_RATES)
+    true_rates: Many[Rate] = Field(default=(), max_length=TRUE_RATES)
+    thresholds: Many[Probability] = Field(default=(), max_length=TRUE_RATES)
 
     @model_validator(mode="after")
     def _asks_something(self) -> Self:

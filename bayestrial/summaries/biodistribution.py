@@ -10,7 +10,7 @@ from bayestrial.data.times import settled
 from bayestrial.estimators.binomial import exact_limits
 from bayestrial.estimators.selection import Population, overlap
 from bayestrial.results import Text
-from bayestrial.spec import Probability
+from bayestrial.spec import Many, Probability
 from bayestrial.summaries.base import (
     LongSummary,
     SummaryResult,
@@ -30,8 +30,8 @@ class Biodistribution(LongSummary):
     """
 
     kind: Literal["biodistribution"] = "biodistribution"
-    targets: tuple[str, ...] = Field(min_length=1)
-    normal_organs: tuple[str, ...] = Field(min_length=1)
+    targets: Many[str] = Field(min_length=1)
+    normal_organs: Many[str] = Field(min_length=1)
     needs: Literal["all", "any"] = "all"
     level: Probability = 0.95
 

@@ -9,6 +9,7 @@ from pydantic import model_validator
 from bayestrial.estimators.binomial import count_and_percent
 from bayestrial.estimators.selection import Cell, Population, Tables, in_order, labels, overlap
 from bayestrial.results import Text
+from bayestrial.spec import Many
 from bayestrial.summaries.base import Labelled, SummaryResult, counted, figure, statistics
 
 
@@ -16,9 +17,9 @@ class Characteristics(Labelled):
     """`numbers` by mean and median, and `categories` by count. `levels` fixes a column's values."""
 
     kind: Literal["characteristics"] = "characteristics"
-    numbers: tuple[str, ...] = ()
-    categories: tuple[str, ...] = ()
-    levels: dict[str, tuple[Cell, ...]] = {}
+    numbers: Many[str] = ()
+    categories: Many[str] = ()
+    levels: dict[str, Many[Cell]] = {}
 
     @model_validator(mode="after")
     def _has_columns(self) -> Self:

@@ -13,7 +13,7 @@ from bayestrial.estimators.binomial import exact_limits
 from bayestrial.estimators.bounds import Bounds
 from bayestrial.estimators.selection import Population, Wanted
 from bayestrial.results import Block, Grid, Text
-from bayestrial.spec import Probability, Spec
+from bayestrial.spec import Many, Probability, Spec
 from bayestrial.summaries.base import (
     SummaryResult,
     counted,
@@ -35,7 +35,7 @@ _ABSENT = ["died", "not_reached", "missing"]
 class Schedule(Spec):
     """The day of each visit, and the date columns that say why a patient has no value at it."""
 
-    days: tuple[float, ...]
+    days: Many[float]
     start: str
     death: str
     end: str
@@ -51,7 +51,7 @@ class Classes(ByVisit):
     kind: Literal["classes"] = "classes"
     classes: dict[str, Annotated[dict[str, Condition], Field(min_length=1)]] = Field(min_length=1)
     otherwise: str | None = None
-    first_of: dict[str, Annotated[tuple[str, ...], Field(min_length=1)]] = {}
+    first_of: dict[str, Annotated[Many[str], Field(min_length=1)]] = {}
     schedule: Schedule | None = None
     changes: bool = False
     level: Probability = 0.95

@@ -12,6 +12,7 @@ from bayestrial.data import cells
 from bayestrial.data.table import Table
 from bayestrial.estimators.selection import BLANK, Cell, Population, in_order, labels, overlap
 from bayestrial.results import Block, Grid, Text
+from bayestrial.spec import Many
 from bayestrial.summaries.base import (
     LongSummary,
     SummaryResult,
@@ -31,9 +32,9 @@ class Events(LongSummary):
     """A row is one event. `terms` are columns, widest first; `grades` run from mild to worst."""
 
     kind: Literal["events"] = "events"
-    terms: tuple[str, ...] = Field((), max_length=3)
+    terms: Many[str] = Field(default=(), max_length=3)
     grade: str = "grade"
-    grades: tuple[Cell, ...] = Field((1, 2, 3, 4, 5), min_length=1)
+    grades: Many[Cell] = Field(default=(1, 2, 3, 4, 5), min_length=1)
     min_grade: Cell | None = None
     per_patient: bool = False
 

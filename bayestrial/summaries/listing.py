@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from bayestrial.estimators.selection import Filter, Population, Tables, in_order, overlap
 from bayestrial.results import Grid, Text
+from bayestrial.spec import Many, Pair
 from bayestrial.summaries.base import Summary, SummaryResult, heading
 from bayestrial.text import plural
 
@@ -19,11 +20,11 @@ class Listing(Summary):
     """
 
     kind: Literal["listing"] = "listing"
-    columns: tuple[str, ...] = Field(min_length=1)
+    columns: Many[str] = Field(min_length=1)
     table: str | None = None
     rows: Filter = {}
-    filled: tuple[str, ...] = ()
-    days_between: dict[str, tuple[str, str]] = {}
+    filled: Many[str] = ()
+    days_between: dict[str, Pair[str]] = {}
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

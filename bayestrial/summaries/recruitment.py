@@ -14,7 +14,7 @@ from bayestrial.data.events import DAYS_A_YEAR
 from bayestrial.estimators.binomial import count_and_percent
 from bayestrial.estimators.selection import ALL, BLANK, Population, Tables, in_order, labels
 from bayestrial.results import Block, Text
-from bayestrial.spec import Patients, Positive
+from bayestrial.spec import Many, Patients, Positive
 from bayestrial.summaries.base import (
     Summary,
     SummaryResult,
@@ -36,7 +36,7 @@ class Recruitment(Summary):
 
     kind: Literal["recruitment"] = "recruitment"
     start: str
-    places: tuple[str, ...] = ()
+    places: Many[str] = ()
     opened: datetime.date | None = None
     max_patients: Patients | None = None
     accrual_months: Positive | None = None

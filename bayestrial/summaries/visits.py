@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from bayestrial.data.table import Table
 from bayestrial.estimators.selection import Cell, Population, in_order, labels, overlap
 from bayestrial.results import Text
+from bayestrial.spec import Many
 from bayestrial.summaries.base import (
     STATISTICS,
     Labelled,
@@ -30,7 +31,7 @@ class ByVisit(LongSummary):
     """
 
     visit: str = "visit"
-    visits: tuple[Cell, ...] = ()
+    visits: Many[Cell] = ()
 
     @model_validator(mode="after")
     def _distinct_visits(self) -> Self:
@@ -56,7 +57,7 @@ class Visits(ByVisit, Labelled):
     """Each column in `values`, described at each visit."""
 
     kind: Literal["visits"] = "visits"
-    values: tuple[str, ...] = Field(min_length=1)
+    values: Many[str] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _labels_fit(self) -> Self:

@@ -12,7 +12,7 @@ from bayestrial.data.table import Table
 from bayestrial.errors import InputError, suggest
 from bayestrial.estimators.selection import Filter, overlap
 from bayestrial.files.tables import Source, read_table
-from bayestrial.spec import Positive, Spec
+from bayestrial.spec import Many, OrKeys, Positive, Spec
 from bayestrial.text import listed
 from bayestrial.trial.analysis_sets import AnalysisSet
 from bayestrial.trial.committee import check_decisions
@@ -47,15 +47,15 @@ class TrialFile(Plan):
     dose_labels: dict[str, str] = {}
     date_order: DateOrder | None = None
     columns: dict[str, str] = {}
-    tables: dict[str, LongTable] = {}
-    sensitivity: dict[str, Study] = {}
-    analysis_set: dict[str, AnalysisSet] = {}
+    tables: dict[str, OrKeys[LongTable]] = {}
+    sensitivity: dict[str, OrKeys[Study]] = {}
+    analysis_set: dict[str, OrKeys[AnalysisSet]] = {}
     rows: Filter = {}
     known: dict[str, Annotated[Filter, Field(min_length=1)]] = {}
     known_after_days: dict[str, Positive] = {}
-    amendment: tuple[Amendment, ...] = Field((), max_length=100)
-    decision: tuple[Decision, ...] = Field((), max_length=1000)
-    group: dict[str, Group] = Field({}, max_length=50)
+    amendment: Many[Amendment] = Field(default=(), max_length=100)
+    decision: Many[Decision] = Field(default=(), max_length=1000)
+    group: dict[str, OrKeys[Group]] = Field(default={}, max_length=50)
 
     _path: Path | None = PrivateAttr(None)
     _plans: list[Plan] = PrivateAttr([])

@@ -7,6 +7,7 @@ import pandas as pd
 from bayestrial.data.table import Table
 from bayestrial.errors import InputError
 from bayestrial.estimators.selection import Filter
+from bayestrial.spec import Many
 from bayestrial.text import listed
 from bayestrial.trial.events import Amendment, Changes, Decision
 
@@ -27,8 +28,8 @@ class Group(Changes):
     """
 
     where: Filter = {}
-    amendment: tuple[Amendment, ...] = ()
-    decision: tuple[Decision, ...] = ()
+    amendment: Many[Amendment] = ()
+    decision: Many[Decision] = ()
 
 
 def members(table: Table, groups: Mapping[str, Group], name: str) -> Table:

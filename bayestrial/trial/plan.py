@@ -15,7 +15,7 @@ from bayestrial.monitoring.base import AnyRule
 from bayestrial.registry import family_of
 from bayestrial.response.base import AnyResponse
 from bayestrial.sizing.power import Power
-from bayestrial.spec import Spec
+from bayestrial.spec import OrKeys, Spec
 from bayestrial.summaries.base import AnySummary
 from bayestrial.trial.events import Changes, Expansion
 
@@ -23,13 +23,13 @@ from bayestrial.trial.events import Changes, Expansion
 class Plan(Spec):
     """What a protocol states, as it stands on one day. `Trial` describes the keys."""
 
-    dose_finding: AnyDesign | None = None
-    expansion: Expansion | None = None
-    response: AnyResponse | None = None
-    monitor: dict[str, AnyRule] = {}
-    power: dict[str, Power] = {}
-    endpoint: dict[str, AnyEndpoint] = {}
-    summary: dict[str, AnySummary] = {}
+    dose_finding: OrKeys[AnyDesign] | None = None
+    expansion: OrKeys[Expansion] | None = None
+    response: OrKeys[AnyResponse] | None = None
+    monitor: dict[str, OrKeys[AnyRule]] = {}
+    power: dict[str, OrKeys[Power]] = {}
+    endpoint: dict[str, OrKeys[AnyEndpoint]] = {}
+    summary: dict[str, OrKeys[AnySummary]] = {}
 
     @model_validator(mode="after")
     def _sections_meet(self) -> Self:

@@ -13,7 +13,7 @@ from bayestrial.data.arranging import joined, pending_unless
 from bayestrial.data.table import Table
 from bayestrial.errors import InputError, log, suggest
 from bayestrial.estimators.selection import Filter, matching_rows
-from bayestrial.spec import Spec
+from bayestrial.spec import Many, Spec
 from bayestrial.text import listed, named_patients, plural
 
 
@@ -38,7 +38,7 @@ class LongTable(Spec):
     sheet: str | None = None
     columns: dict[str, str] = {}
     rows: Filter = {}
-    join: tuple[str, ...] = ()
+    join: Many[str] = ()
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:

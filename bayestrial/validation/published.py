@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from bayestrial.data.events import Counts
 from bayestrial.errors import InputError
 from bayestrial.files.toml import read_toml
-from bayestrial.spec import Positive, Spec
+from bayestrial.spec import Many, Positive, Spec
 
 Label = int | float | str
 Kind = Literal["published", "test case", "setting"]
@@ -56,14 +56,14 @@ class Series(Spec):
 
     name: str
     at: str
-    rows: tuple[Label, ...] = ()
-    columns: tuple[Label, ...] = ()
+    rows: Many[Label] = ()
+    columns: Many[Label] = ()
     printed: bool | int | float | str | list[Any]
     exact: Any = None
     error: str = ""
     not_reproduced: str = ""
     tolerance: Positive | None = None
-    simulated_trials: int | None = Field(None, ge=1)
+    simulated_trials: int | None = Field(default=None, ge=1)
     complement: bool = False
 
     @model_validator(mode="after")
@@ -135,7 +135,7 @@ class Exhibit(Computation):
 
     where: str
     test_case: bool = False
-    figures: tuple[Series, ...] = Field(min_length=1)
+    figures: Many[Series] = Field(min_length=1)
 
     @property
     def kind(self) -> Kind:
@@ -148,13 +148,13 @@ class Exhibit(Computation):
 class Published(Spec):
     format: Literal[1] = 1
     source: str
-    exhibit: tuple[Exhibit, ...] = Field(min_length=1)
+    exhibit: Many[Exhibit] = Field(min_length=1)
 
 
 class Contents(Spec):
     """The files of figures that a folder must hold, so that the loss of one is seen."""
 
-    files: tuple[str, ...]
+    files: Many[str]
 
 
 def read_published(path: Path) -> Published:

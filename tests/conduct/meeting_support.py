@@ -170,6 +170,9 @@ def check_documents(cli, files, meeting):
     run = files.run(cli, "report", meeting, *only, *FEW_DRAWS, "--cohorts", 1, "-o", path)
     assert run.status in RAN, run.err
     rows = CalamineWorkbook.from_path(path).get_sheet_by_name("Report").to_python()[1:]
+    if meeting.phase and not data.dose_finding.patients:  # the report is then on the design
+        assert any("starting at" in str(row[2]) for row in rows)
+        return
     text = " ".join(str(row[2]) for row in rows if row[0] in ("Summary", "Recommendation"))
     words = Vocabulary.of(trial, data.design if meeting.phase else None)
     assert [each for each in [*first, *triggers] if words.say(each) not in text] == [], text

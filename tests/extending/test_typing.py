@@ -8,9 +8,13 @@ from support import ROOT
 SCRIPT = """\
 import bayestrial as bt
 
-curve = bt.PowerCurve(skeleton=(0.1, 0.3))
-design = bt.CRM(doses=(1, 2), target=0.3, model=curve, max_patients=6)
+curve = bt.PowerCurve(skeleton=[0.1, 0.3], prior=bt.Normal(sd=1))
+design = bt.CRM(doses=[1, 2], target=0.3, model=curve, max_patients=6)
 bt.CRM(doses=(1, 2), target=0.3, model=curve, cohort_sise=2)  # wrong
+bt.BOIN(doses={"A": [1, 2], "B": [1, 2]}, target=0.3)
+bt.BOIN(doses=[1, 2], target=0.3, weights="linear", window_days=28)
+bt.Trial(dose_finding=design, expansion={"patients": 9})
+print(design.dozes)  # wrong
 print(design.next("1NNN").dose)
 print(design.next("1NNN").does)  # wrong
 print(bt.fit(design, "1NNN").mtd)

@@ -22,7 +22,7 @@ from bayestrial.priors.historical.studies import (
     Studies,
 )
 from bayestrial.priors.mixture import Mixture, family_of
-from bayestrial.spec import Rate, checked
+from bayestrial.spec import Many, Rate, checked
 from bayestrial.text import plural
 
 WEIGHT = "vague_weight"
@@ -56,7 +56,7 @@ class History(Assumptions):
     """What a prior was made from. If it is `robust`, its last component is the vague part."""
 
     robust: bool = False
-    studies: tuple[Row, ...] = Field(min_length=1)
+    studies: Many[Row] = Field(min_length=1)
 
     cites = (
         "Schmidli and others (2014). Biometrics 70, 1023. Robust meta-analytic-predictive priors",

@@ -11,7 +11,7 @@ from bayestrial import limits
 from bayestrial.errors import InputError
 from bayestrial.numerics import Array
 from bayestrial.priors.families import Beta, BivariateNormal, Prior
-from bayestrial.spec import Positive, Spec
+from bayestrial.spec import Many, Positive, Spec
 
 LEAST_SPREAD, MOST_SPREAD = 0.001, 10.0
 VAGUE_SD = (2.0, 1.0)
@@ -55,7 +55,7 @@ class Row(Spec):
 class Studies(Spec):
     """For a rate, each row is a study. For a curve, rows with one name are a study."""
 
-    rows: tuple[Row, ...] = Field(min_length=1)
+    rows: Many[Row] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
