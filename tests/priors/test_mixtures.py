@@ -195,7 +195,7 @@ def test_a_baskets_centre_weighs_each_component_by_its_evidence(prior):
     rule = bt.Basket(threshold=0.2, exchangeable=0.5, centre_prior=prior)
     each = [rule.replace(centre_prior=part).model.exact(data) for part in prior.components]
     weights = special.softmax(np.log(prior.weights) + [one.log_evidence for one in each])
-    found = rule.state(data).to_dict()
+    found = bt.BasketState(rule, data, 0.95).to_dict()
     assert found["mixtures"][0]["posterior_weights"] == pytest.approx(weights)
     means = [row["exact_mean"] for row in found["groups"]["partly_pooled"]]
     assert means == pytest.approx(weights @ [one.moments()["rate"][0] for one in each])
