@@ -1,6 +1,7 @@
 """Times and measures that differ only by rounding, made equal."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +24,8 @@ def equated(times: ArrayLike, landmarks: Iterable[float] = ()) -> Array:
     reach = TOLERANCE * np.maximum(np.abs(values), 1)
     apart = np.diff(values, prepend=-np.inf) > reach
     common = values[apart][apart.cumsum() - 1]
-    for exact in (np.round(common) + 0.0, *landmarks):
+    marks: list[Any] = [np.round(common) + 0.0, *landmarks]
+    for exact in marks:
         common = np.where(np.abs(common - exact) <= reach, exact, common)
     found[known] = common[place]
     return found

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -144,11 +145,8 @@ class IntervalDesign(Design):
         """
         patients = np.arange(1, (self.max_patients or TABLE_PATIENTS) + 1)
         rules = [rule for rule in self.dose_rules() if isinstance(rule, Elimination)]
-        out = np.min(
-            [_fewest(patients, lambda y, r=r: r.too_toxic(self, patients, y)) for r in rules]  # type: ignore[misc]
-            + [patients + 1],
-            axis=0,
-        )
+        fewest = [_fewest(patients, partial(rule.too_toxic, self, patients)) for rule in rules]
+        out = np.array([*fewest, patients + 1]).min(axis=0)
         columns = {
             "escalate": np.minimum(_fewest(patients, lambda y: self.moves(patients, y) < 1), out)
             - 1,

@@ -159,4 +159,4 @@ def least_largest_gap(targets: Targets, slope_sd: float | None) -> BivariateNorm
 
 def _prior(point: Array) -> BivariateNormal:
     mean, sd, rho = (np.round(v, 3) + 0.0 for v in (point[:2], np.exp(point[2:4]), point[4]))
-    return BivariateNormal(mean=mean, sd=sd, correlation=rho)
+    return BivariateNormal(mean=mean, sd=sd, correlation=float(rho))

@@ -268,4 +268,5 @@ def _wrapped(source: str, model: "pm.Model", inputs: Sequence[Any], outputs: Seq
     exec(source.format(length=at, arguments=", ".join(arguments)), names, made)
     (function,) = made.values()
     signature = numba.int64(*[numba.intp] * 5)
-    return numba.njit(signature, no_cpython_wrapper=True)(function).overloads[signature.args]
+    options: dict[str, Any] = {"no_cpython_wrapper": True}
+    return numba.njit(signature, **options)(function).overloads[signature.args]

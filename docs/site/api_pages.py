@@ -16,7 +16,7 @@ TOPICS = {
     "The trial and its data": ["trial", "data", "errors"],
     "Dose-finding designs": ["designs"],
     "Rules on the dose, and stop rules": ["rules"],
-    "Models and priors": ["models", "priors"],
+    "Models and priors": ["models", "priors", "elicitation"],
     "Pathways and operating characteristics": ["planning"],
     "Phase II designs and sample size": ["response", "sizing"],
     "Safety rules": ["monitoring"],
