@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayestrial.cli.job import Job, comma_list, command
-from bayestrial.cli.options import Encoding, Sheet, in_panel
+from bayestrial.cli.job import Encoding, Job, Sheet, comma_list, command, in_panel
 from bayestrial.elicitation.elicit import Scale, elicit, minimally_informative, read_statements
 from bayestrial.elicitation.statements import KINDS, Centre
 from bayestrial.errors import InputError

@@ -27,8 +27,17 @@ Level = Annotated[float, typer.Option(help="The probability in each interval.")]
 Trials = Annotated[int | None, typer.Option(help="How many trials to simulate.")]
 
 
+def in_panel(help: str, panel: str) -> Any:
+    """An option that the help lists under the heading `panel`."""
+    return typer.Option(help=help, rich_help_panel=panel, show_default=False)
+
+
 def _reading(help: str) -> Any:
-    return typer.Option(help=help, rich_help_panel="Reading the table", show_default=False)
+    return in_panel(help, "Reading the table")
+
+
+Sheet = Annotated[str | None, _reading("The sheet of a workbook.")]
+Encoding = Annotated[str | None, _reading("The table's code page, such as cp1250.")]
 
 
 def _output(help: str, *names: str) -> Any:
@@ -44,11 +53,11 @@ class Job:
         str | None, typer.Argument(metavar="[TABLE]", help="The patient table; - reads stdin.")
     ] = None
     outcomes: Annotated[str | None, _reading('In place of a table: "0NN 1NT".')] = None
-    sheet: Annotated[str | None, _reading("The sheet of a workbook.")] = None
+    sheet: Sheet = None
     date_order: Annotated[
         Literal["day_first", "month_first"] | None, _reading("How to read 01/02/2024.")
     ] = None
-    encoding: Annotated[str | None, _reading("The table's code page, such as cp1250.")] = None
+    encoding: Encoding = None
     as_of: Annotated[
         str | None, _reading("Take the trial as it stood at the end of this day (2025-03-01).")
     ] = None

@@ -12,16 +12,6 @@ from bayestrial.cli.job import comma_list
 from bayestrial.errors import InputError
 from bayestrial.files.toml import check_nesting
 
-
-def in_panel(help: str, panel: str) -> Any:
-    """An option that the help lists under the heading `panel`."""
-    return typer.Option(help=help, rich_help_panel=panel, show_default=False)
-
-
-Sheet = Annotated[str | None, in_panel("The sheet of a workbook.", "Reading the table")]
-Encoding = Annotated[
-    str | None, in_panel("The table's code page, such as cp1250.", "Reading the table")
-]
 Draws = Annotated[int, typer.Option(help="Draws from each chain.")]
 Chains = Annotated[int, typer.Option(help="How many chains to sample.")]
 Cohorts = Annotated[

@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bayestrial.cli.job import Job, comma_list, command
-from bayestrial.cli.options import in_panel
+from bayestrial.cli.job import Job, comma_list, command, in_panel
 from bayestrial.errors import InputError
 from bayestrial.estimators.binomial import Test
 from bayestrial.results import Result, Results

@@ -7,8 +7,8 @@ import typer
 
 from bayestrial.borrowing.map_prior import map_prior
 from bayestrial.borrowing.reading import studies_table
-from bayestrial.cli.job import Job, Level, comma_list, command
-from bayestrial.cli.options import Chains, Draws, Encoding, Sheet, in_panel
+from bayestrial.cli.job import Encoding, Job, Level, Sheet, comma_list, command, in_panel
+from bayestrial.cli.options import Chains, Draws
 from bayestrial.errors import log
 from bayestrial.files.writing import check_target
 from bayestrial.inference.sampling import CHAINS, DRAWS

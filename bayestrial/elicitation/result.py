@@ -10,7 +10,7 @@ from bayestrial.elicitation.implied import Findings
 from bayestrial.models.logistic2 import Logistic2Curve
 from bayestrial.priors import Beta, BivariateNormal
 from bayestrial.results import Block, Result, Text
-from bayestrial.results.pasting import to_paste, toml_lines
+from bayestrial.results.pasting import prior_lines, to_paste
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,9 +76,7 @@ class Elicitation(Result):
         str
             The key `prior` for one rate, or the section `[dose_finding.model]` for a curve.
         """
-        if self.model is None:
-            return toml_lines({"prior": self.prior})
-        return toml_lines(self.model, "dose_finding.model")
+        return prior_lines(self.prior, self.model)
 
     def content(self) -> dict[str, Any]:
         return {

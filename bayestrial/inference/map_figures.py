@@ -12,7 +12,7 @@ from bayestrial.priors import Mixture
 from bayestrial.priors.historical import implied
 from bayestrial.priors.historical.mixture import History, MAPMixture
 from bayestrial.priors.historical.studies import Studies
-from bayestrial.results.pasting import toml_lines
+from bayestrial.results.pasting import prior_lines
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,7 @@ class Prediction:
         )
 
     def to_toml(self) -> str:
-        if self.curve is None:
-            return toml_lines({"prior": self.prior})
-        return toml_lines(self.curve, "dose_finding.model")
+        return prior_lines(self.prior, self.curve)
 
     @cached_property
     def figures(self) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from bayestrial.models.meta_analysis import MetaAnalysis
 from bayestrial.priors import Mixture
 from bayestrial.priors.historical.studies import Studies
 from bayestrial.results import Block, Grid, Text
+from bayestrial.results.pasting import to_paste
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,5 +105,5 @@ class MAPFit(Fit):
             Text(self.subject.describe(), "note"),
             self.diagnostics(),
             *[self.check.text()] * self.passed,
-            *said.pasting(self.to_toml()),
+            *to_paste(self.to_toml(), self.subject.curve),
         ]

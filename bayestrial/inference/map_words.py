@@ -10,7 +10,6 @@ from bayestrial.models.meta_analysis import MetaAnalysis
 from bayestrial.models.mixing import worth
 from bayestrial.priors.historical.studies import Studies
 from bayestrial.results import Block, Grid, Text
-from bayestrial.results.pasting import to_paste
 from bayestrial.text import listed, percent, plural, rounded
 
 WIDEST_GAP = 0.02  # between the mixture's distribution function and the exact one
@@ -156,6 +155,3 @@ class Wording:
                 f"{self.model.robust:g}. It takes over if the new trial conflicts with the studies."
             )
         return f"{said}To guard against a new trial that is unlike these, add --robust 0.2."
-
-    def pasting(self, lines: str) -> list[Block]:
-        return to_paste(lines, self.model.curve)

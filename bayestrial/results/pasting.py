@@ -19,6 +19,13 @@ def toml_lines(keys: Mapping[str, Any] | Spec, section: str = "") -> str:
     return "\n".join([f"[{section}]", *lines] if section else lines)
 
 
+def prior_lines(prior: Spec, curve: Spec | None) -> str:
+    """The key of one rate's prior or, if it is that of a `curve`, the whole model's section."""
+    return (
+        toml_lines({"prior": prior}) if curve is None else toml_lines(curve, "dose_finding.model")
+    )
+
+
 def to_paste(lines: str, curve: bool) -> list[Block]:
     """The lines of a prior, for a curve or for one rate, below a sentence on where they go."""
     where = "in place of its model" if curve else "under [response] or a posterior safety rule"
